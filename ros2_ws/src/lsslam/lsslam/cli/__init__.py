@@ -1,0 +1,1 @@
+"""The `lsslam` command, one module a subcommand."""

@@ -1,0 +1,1 @@
+"""Tracking, loop closing and localisation."""

@@ -1,0 +1,1 @@
+"""EKF-SLAM, GraphSLAM and data association."""

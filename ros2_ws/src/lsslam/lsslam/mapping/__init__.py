@@ -1,0 +1,1 @@
+"""The occupancy grid that users get."""

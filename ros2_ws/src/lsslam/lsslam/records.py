@@ -1,0 +1,148 @@
+"""The plain data that passes between sensors, front end, back end and files.
+
+Stamps are seconds. Point arrays are (N, 2), float32 and C-contiguous. Nothing here is changed once made.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lsslam.geometry import Array, Pose
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+
+TRACK_ROW = np.dtype([("stamp", "<f8"), ("keyframe", "<i8"), ("pose", "<f8", (3,)), ("quality", "<f8")])
+"""What is kept of a `Tracking`; `pose` is `keyframe_from_base`."""
+
+
+class Scan(NamedTuple):
+    """One sweep of one lidar, in the base frame and not yet de-skewed."""
+
+    stamp: float
+    points: Array
+    """The hits, finite, in order of bearing (either way round)."""
+    phases: Array
+    """(N,) float32: where each hit stood in the driver's array, from -0.5 to 0.5. All zero if unknown."""
+    origin: tuple[float, float]
+    """Where the rays start."""
+    open_ends: Array
+    """Ends of beams that met nothing, and so clear space weakly."""
+    odometry: Array | None = None
+    """(K, 4) float64 rows of seconds from `stamp` (strictly rising), then odom_from_base with unwrapped yaw.
+
+    It reaches from about 1 s before the stamp to at most 0.5 s after it, as far as is known.
+    """
+    sweep_seconds: float = 0.0
+    """The length of the sweep by the driver's word, without sign; 0 if it gives none that is plausible."""
+    lidar: int = 0
+    after_break: bool = False
+    """Time jumped back before this scan, so the robot may be anywhere."""
+
+
+class Keyframe(NamedTuple):
+    """A de-skewed scan that is part of the map. Ids rise by one and are never used twice."""
+
+    id: int
+    stamp: float
+    points: Array
+    origin: tuple[float, float]
+    open_ends: Array
+    wheel_motion: Pose | None = None
+    """The motion since keyframe `id - 1` by uncalibrated odometry, where that was trusted throughout."""
+
+
+class Edge(NamedTuple):
+    """A measured motion between two keyframes. `(source, target)` identifies it."""
+
+    source: int
+    target: int
+    source_from_target: Pose
+    information: Array
+    """(3, 3), for an error in the target's frame, as in g2o."""
+    is_closure: bool = False
+    accepted: bool = True
+    """The back end's present verdict; only closures are ever rejected."""
+
+
+class Tracking(NamedTuple):
+    """Where one scan was taken, stated against a keyframe so that it moves with the map."""
+
+    stamp: float
+    keyframe: int
+    keyframe_from_base: Pose
+    odom_from_base: Pose
+    """Odometry at the stamp as the robot published it; without any, the tracker's own smooth pose."""
+    has_odometry: bool
+    quality: float
+    """The share of the scan that fits the local map, from 0 to 1."""
+    information: Array
+    """(3, 3) of this match, in the base frame; positive definite."""
+
+
+class Step(NamedTuple):
+    """The tracker's answer to one scan. A keyframe without an edge starts a new chain."""
+
+    tracking: Tracking
+    keyframe: Keyframe | None = None
+    edge: Edge | None = None
+
+
+class Correction(NamedTuple):
+    """The back end's word to the front end, whole or in part. Applying one twice does no harm."""
+
+    ids: Array
+    """(N,) int64, rising: keyframes that have a place in the map."""
+    poses: Array
+    """(N, 3) map_from_keyframe."""
+    accepted: Array
+    """(A, 2) int64 source and target of closures."""
+    rejected: Array
+    """(R, 2) likewise."""
+    retired: Array
+    """(K,) int64: keyframes that have left the map."""
+
+
+class Retirement(NamedTuple):
+    """A keyframe that left the map because another shows the same place. The heir may retire later."""
+
+    id: int
+    heir: int
+    heir_from_retired: Pose
+
+
+@dataclass
+class MapContents:
+    """A whole map, or a patch to one.
+
+    A patch adds or replaces keyframes, edges and poses, appends tracks, and then drops each retired keyframe
+    with its pose and its edges. A keyframe of a chain that has not found the map yet has no pose.
+    """
+
+    keyframes: list[Keyframe] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+    poses: dict[int, Pose] = field(default_factory=dict)
+    retirements: list[Retirement] = field(default_factory=list)
+    tracks: Array = field(default_factory=lambda: np.empty(0, TRACK_ROW))
+
+    @property
+    def next_keyframe_id(self) -> int:
+        ids = [keyframe.id for keyframe in self.keyframes] + [retirement.id for retirement in self.retirements]
+        return max(ids, default=-1) + 1
+
+
+class Trajectory(NamedTuple):
+    stamps: Array
+    poses: Array
+    """(N, 3) map_from_base."""
+    qualities: Array | None = None
+
+
+class OccupancyMap(NamedTuple):
+    cells: Array
+    """(rows, columns) int8 of FREE, OCCUPIED and UNKNOWN. Row 0 is at the smallest y."""
+    resolution: float
+    map_from_grid: Pose
+    """The outer corner of cell (0, 0). Maps that lsslam draws have no yaw."""

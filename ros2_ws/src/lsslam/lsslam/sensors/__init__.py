@@ -1,0 +1,1 @@
+"""From a robot's raw messages to scans in the base frame."""

@@ -1,0 +1,30 @@
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings, which is not part of the project."""
+    folder = Path(os.environ.get("LSSLAM_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the public recordings are absent; LSSLAM_DATA names their folder")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def referee(data):
+    """The independent scorer that is kept beside the recordings."""
+    path = data.parent / "tools" / "referee.py"
+    if not path.is_file():
+        pytest.skip("tools/referee.py is not beside the recordings")
+    spec = importlib.util.spec_from_file_location("referee", path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

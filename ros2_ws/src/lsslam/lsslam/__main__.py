@@ -1,0 +1,5 @@
+import sys
+
+from lsslam.cli.main import main
+
+sys.exit(main())

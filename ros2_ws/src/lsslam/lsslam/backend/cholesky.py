@@ -1,0 +1,76 @@
+"""Sparse Cholesky for symmetric matrices of 3x3 blocks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lsslam.geometry import Array
+from lsslam.kernels import cholesky, ordering, pattern
+
+
+class BlockCholesky:
+    """Orders and analyses one pattern, then factorises any number of matrices that have it.
+
+    `pairs` (E, 2) names the off-diagonal blocks, either way round. Repeats are summed, and a pair with a negative
+    index is left out. Blocks listed in `first` are eliminated before the rest, which leaves their Schur complement.
+    """
+
+    def __init__(self, count: int, pairs: Array, first: Array | None = None) -> None:
+        self.count = count
+        self.pairs = np.ascontiguousarray(pairs, np.intc).reshape(-1, 2)
+        if count < 1 or self.pairs.max(initial=0) >= count:
+            raise ValueError(f"the pairs do not fit a matrix of {count} blocks")
+        order = ordering.minimum_degree(count, self.pairs, np.asarray([] if first is None else first, np.intc))
+        self.places, self.starts, self.rows, self.slots = pattern.analyse(order, self.pairs)
+        self._blocks = np.empty((0, 3, 3))
+        self.undetermined: int | None = None
+        """A block at which the last matrix proved not to be positive definite."""
+
+    @property
+    def work(self) -> int:
+        """The number of block products in one factorisation."""
+        below = np.diff(self.starts) - 1
+        return int(below @ (below + 1)) // 2
+
+    def factorize(self, diagonal: Array, off_diagonal: Array, damping: float = 0.0) -> None:
+        """`off_diagonal[e]` lies in row `pairs[e, 0]` and column `pairs[e, 1]`. `damping` is added to the diagonal.
+
+        A direction that a semi-definite matrix leaves free is held still, and noted in `undetermined`.
+        """
+        if diagonal.shape != (self.count, 3, 3) or off_diagonal.shape != (len(self.pairs), 3, 3):
+            raise ValueError("the blocks do not fit the pattern")
+        if not len(self._blocks):
+            self._blocks = np.empty((len(self.rows), 3, 3))
+        diagonal, off_diagonal = np.ascontiguousarray(diagonal, float), np.ascontiguousarray(off_diagonal, float)
+        cholesky.load(self.places, self.starts, self.slots, self.pairs, diagonal, off_diagonal, damping, self._blocks)
+        lost = cholesky.factorize(self.starts, self.rows, self._blocks)
+        self.undetermined = None if lost < 0 else int(np.argmax(self.places == lost))
+
+    def solve(self, sides: Array) -> Array:
+        """The solution for a right-hand side of shape (count, 3), or for K of them as (count, 3, K)."""
+        if sides.shape[:2] != (self.count, 3):
+            raise ValueError("the right-hand side does not fit the matrix")
+        solution = np.array(sides, float, order="C")
+        cholesky.solve(self.places, self.starts, self.rows, self._factor(), solution.reshape(self.count, 3, -1))
+        return solution
+
+    def joint_inverse(self, indices: Array) -> Array:
+        """The (3K, 3K) part of the inverse that belongs to K blocks, at the price of 3K solves."""
+        size = 3 * len(indices)
+        units = np.zeros((self.count, 3, size))
+        units[indices] = np.eye(size).reshape(-1, 3, size)
+        return self.solve(units)[indices].reshape(size, size)
+
+    def sparse_inverse(self) -> tuple[Array, Array]:
+        """The inverse's diagonal blocks and its blocks at `pairs`, at about the price of two factorisations."""
+        inverse = cholesky.invert_on_pattern(self.starts, self.rows, self._factor())
+        off_diagonal = inverse[self.slots]
+        above = self.places[self.pairs[:, 0]] < self.places[self.pairs[:, 1]]
+        off_diagonal[above] = off_diagonal[above].transpose(0, 2, 1)
+        off_diagonal[self.slots < 0] = 0.0
+        return inverse[self.starts[self.places]], off_diagonal
+
+    def _factor(self) -> Array:
+        if not len(self._blocks):
+            raise ValueError("nothing has been factorised yet")
+        return self._blocks

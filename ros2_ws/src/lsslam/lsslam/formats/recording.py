@@ -1,0 +1,40 @@
+"""Any recording, whatever its format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Protocol
+
+from lsslam.errors import InputError
+from lsslam.findings import Findings
+from lsslam.formats.carmen import CarmenLog
+from lsslam.formats.streams import open_binary
+from lsslam.records import Scan
+from lsslam.sensors.messages import Message
+from lsslam.settings import Settings
+
+
+class Recording(Protocol):
+    """Both iterators stream from the start of the file, and raise InputError if it holds no usable scan."""
+
+    @property
+    def progress(self) -> float:
+        """How far the latest iterator has come, from 0 to 1."""
+
+    @property
+    def odometry_source(self) -> str:
+        """`tf`, a topic or `none`; final once `scans` has ended."""
+
+    def scans(self) -> Iterator[Scan]: ...
+
+    def messages(self) -> Iterator[Message]:
+        """The raw messages that mapping uses, in recorded order."""
+
+
+def open_recording(path: Path, settings: Settings, findings: Findings) -> Recording:
+    """The format is told by content, not by name."""
+    with open_binary(path) as file:
+        if not file.read(1):
+            raise InputError(f"{path}: the file is empty. Give a bag or a CARMEN log that holds scans.")
+    return CarmenLog(path, settings, findings)

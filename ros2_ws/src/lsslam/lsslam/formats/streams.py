@@ -1,0 +1,101 @@
+"""Opening input files, compressed or not, with every failure worded for the user."""
+
+from __future__ import annotations
+
+import io
+import stat
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from lsslam import limits
+from lsslam.errors import InputError
+
+BLOCK_BYTES = 1 << 16
+_MAGICS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\x28\xb5\x2f\xfd": "zstd"}
+
+
+class CutShort(InputError):
+    """The rest of a file is missing or damaged. What was read before it is whole."""
+
+
+def open_binary(path: Path) -> BinaryIO:
+    try:
+        mode = path.stat().st_mode
+        if not stat.S_ISREG(mode):
+            kind = "a folder" if stat.S_ISDIR(mode) else "a pipe or a device"
+            raise InputError(f"{path}: this is {kind}. Give the path of a regular file.")
+        return path.open("rb")
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
+
+
+def compression_of(start: bytes) -> str | None:
+    return next((name for magic, name in _MAGICS.items() if start.startswith(magic)), None)
+
+
+def decompressing(source: BinaryIO, method: str) -> Any:
+    """A file object with `read1` that decompresses `source` as it is read."""
+    if method == "gzip":
+        import gzip
+
+        return gzip.GzipFile(fileobj=source)
+    if method == "bz2":
+        import bz2
+
+        return bz2.BZ2File(source)
+    if method == "lz4":
+        import lz4.frame
+
+        return lz4.frame.LZ4FrameFile(source)
+    if method == "zstd":
+        if sys.version_info >= (3, 14):
+            from compression import zstd
+        else:
+            from backports import zstd
+
+        return zstd.ZstdFile(source)
+    raise CutShort(f"the compression {method!r} is unknown")
+
+
+class Blocks:
+    """A file's bytes block by block, decompressed if its first bytes say so."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.progress = 0.0
+
+    def __iter__(self) -> Iterator[bytes]:
+        """Raises CutShort where the data stops early or is damaged."""
+        with open_binary(self.path) as file:
+            size = file.seek(0, io.SEEK_END)
+            file.seek(0)
+            method = compression_of(file.read(4))
+            file.seek(0)
+            stream = self._opened(file, method)
+            produced = 0
+            while block := self._next_block(stream):
+                produced += len(block)
+                consumed = file.tell()
+                if produced > limits.EXPANSION_ALLOWANCE + limits.EXPANSION_RATIO * consumed:
+                    raise InputError(
+                        f"{self.path}: its decompressed size is over the limit of {limits.EXPANSION_RATIO} times the "
+                        "compressed size. If it is sound, decompress it yourself and give the result."
+                    )
+                self.progress = min(consumed / max(size, 1), 1.0)
+                yield block
+
+    def _opened(self, file: BinaryIO, method: str | None) -> Any:
+        try:
+            return decompressing(file, method) if method else file
+        except ImportError as error:
+            raise InputError(f"{self.path}: reading {method} needs {error.name}. Run `pip install rosbags`.") from None
+
+    def _next_block(self, stream: Any) -> bytes:
+        try:
+            return stream.read1(BLOCK_BYTES)
+        except Exception as error:  # Each decompressor has exceptions of its own.
+            raise CutShort(f"{self.path}: it is cut short or damaged ({error}). Copy the file again.") from None

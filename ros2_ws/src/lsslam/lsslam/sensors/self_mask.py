@@ -1,0 +1,86 @@
+"""Finding the robot's own parts in a lidar's view."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lsslam.geometry import Array
+from lsslam.sensors.projection import Sweep, bearing_bins
+
+_SECTORS = 360
+_REACH = 0.9
+"""Metres from the lidar within which a thing can be part of the robot."""
+_STEADY = 0.05
+_GAP = 0.2
+"""A step in range this large between neighbouring sectors separates two things."""
+_CHANGED_SHARE = 0.25
+_VIEWS_NEEDED = 4
+_SCANS_BETWEEN_LOOKS = 24
+_SCANS_BETWEEN_LOOKS_IN_DOUBT = 3
+
+
+class SelfMask:
+    """Drops hits on things that are near, stand apart, and keep their place while the rest of the view changes.
+
+    A wall that the robot follows keeps its place too, but runs on out of reach. While the robot stands still the view
+    does not change, so nothing is learnt. A sector is freed as soon as a look sees through it.
+    """
+
+    def __init__(self) -> None:
+        self._view = np.full(_SECTORS, np.nan, np.float32)
+        self._steady_ranges = np.zeros(_SECTORS, np.float32)
+        self._steady_views = np.zeros(_SECTORS, np.intp)
+        self._blind_ranges: Array | None = None
+        self._scans_to_look = 0
+
+    @property
+    def masked_degrees(self) -> int:
+        return 0 if self._blind_ranges is None else np.count_nonzero(self._blind_ranges) * 360 // _SECTORS
+
+    def filter(self, sweep: Sweep, origin: tuple[float, float]) -> Sweep:
+        self._scans_to_look -= 1
+        if self._scans_to_look > 0 and self._blind_ranges is None:
+            return sweep
+        rays = sweep.points - np.float32(origin)
+        ranges, sectors = np.hypot(rays[:, 0], rays[:, 1]), bearing_bins(rays, _SECTORS)
+        if self._scans_to_look <= 0 and len(ranges):
+            self._look(ranges, sectors)
+        if self._blind_ranges is None:
+            return sweep
+        kept = ranges > self._blind_ranges[sectors]
+        return Sweep(sweep.points[kept], sweep.phases[kept], sweep.open_ends)
+
+    def _look(self, ranges: Array, sectors: Array) -> None:
+        view = np.full(_SECTORS, np.nan, np.float32)
+        farthest_first = np.argsort(-ranges, kind="stable")
+        view[sectors[farthest_first]] = ranges[farthest_first]
+        steps = np.abs(view - self._view)
+        moved = np.count_nonzero(steps > 2 * _STEADY) >= _CHANGED_SHARE * np.count_nonzero(steps >= 0)
+        departed = np.abs(view - self._steady_ranges) > _STEADY
+        self._steady_views[departed] = 0
+        self._steady_ranges[departed] = view[departed]
+        apart = _near_and_apart(view)
+        if moved:
+            self._view = view
+            self._steady_views[apart] += 1
+        own = self._steady_views >= _VIEWS_NEEDED
+        self._blind_ranges = _widened(np.where(own, self._steady_ranges + 2 * _STEADY, 0)) if own.any() else None
+        unmasked = apart if self._blind_ranges is None else apart[view[apart] > self._blind_ranges[apart]]
+        self._scans_to_look = _SCANS_BETWEEN_LOOKS_IN_DOUBT if len(unmasked) else _SCANS_BETWEEN_LOOKS
+
+
+def _near_and_apart(view: Array) -> Array:
+    """The sectors of things that lie wholly within reach."""
+    seen = np.flatnonzero(view > 0)
+    ranges = view[seen]
+    if ranges.min(initial=_REACH) >= _REACH:
+        return seen[:0]
+    things = np.cumsum(np.abs(ranges - np.concatenate([ranges[-1:], ranges[:-1]])) > _GAP)
+    things[things == things[-1]] = 0
+    reaches_out = np.bincount(things, ranges >= _REACH) > 0
+    return seen[~reaches_out[things]]
+
+
+def _widened(blind_ranges: Array) -> Array:
+    """Beams that graze a post's edge come and go, so its neighbours are masked with it."""
+    return np.max([np.roll(blind_ranges, shift) for shift in range(-2, 3)], axis=0)

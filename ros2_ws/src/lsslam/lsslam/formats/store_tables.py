@@ -1,0 +1,114 @@
+"""The tables of `map.lsslam`: records to rows and back. Every row ends in a checksum of its other columns."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from lsslam.geometry import Array, Pose
+from lsslam.records import TRACK_ROW, Edge, Keyframe, MapContents, Retirement
+
+_POSE = "x REAL NOT NULL, y REAL NOT NULL, yaw REAL NOT NULL"
+SCHEMA = (
+    "CREATE TABLE keyframes (id INTEGER PRIMARY KEY, stamp REAL NOT NULL, origin_x REAL NOT NULL,"
+    " origin_y REAL NOT NULL, points BLOB NOT NULL, open_ends BLOB NOT NULL, wheel_motion BLOB NOT NULL, crc INTEGER)",
+    f"CREATE TABLE poses (id INTEGER PRIMARY KEY, {_POSE}, crc INTEGER)",
+    f"CREATE TABLE edges (source INTEGER NOT NULL, target INTEGER NOT NULL, {_POSE}, information BLOB NOT NULL,"
+    " is_closure INTEGER NOT NULL, accepted INTEGER NOT NULL, crc INTEGER, PRIMARY KEY (source, target))",
+    "CREATE INDEX edges_by_target ON edges (target)",
+    f"CREATE TABLE retirements (id INTEGER NOT NULL UNIQUE, heir INTEGER NOT NULL, {_POSE}, crc INTEGER)",
+    "CREATE TABLE tracks (scans BLOB NOT NULL, crc INTEGER)",
+    "CREATE TABLE notes (name TEXT PRIMARY KEY, json TEXT NOT NULL, crc INTEGER)",
+)
+_TRACKS_A_ROW = 10_000
+
+
+def write_patch(connection: sqlite3.Connection, patch: MapContents, notes: Mapping[str, Any]) -> None:
+    """Apply a patch inside the caller's transaction."""
+    _put(connection, "keyframes", map(_keyframe_row, patch.keyframes))
+    _put(connection, "poses", ((int(key), *map(float, pose)) for key, pose in patch.poses.items()))
+    _put(connection, "edges", map(_edge_row, patch.edges))
+    _put(connection, "retirements", ((int(key), int(heir), *map(float, at)) for key, heir, at in patch.retirements))
+    starts = range(0, len(patch.tracks), _TRACKS_A_ROW)
+    _put(connection, "tracks", ((_blob(patch.tracks[i : i + _TRACKS_A_ROW], TRACK_ROW),) for i in starts))
+    _put(connection, "notes", ((name, json.dumps(value, sort_keys=True)) for name, value in sorted(notes.items())))
+    retired = [(int(retirement.id),) for retirement in patch.retirements]
+    for table, column in (("keyframes", "id"), ("poses", "id"), ("edges", "source"), ("edges", "target")):
+        connection.executemany(f"DELETE FROM {table} WHERE {column} = ?", retired)
+
+
+def read_contents(connection: sqlite3.Connection) -> MapContents:
+    """Raises ValueError or TypeError on a row that is not as it was written."""
+    keyframes = [
+        Keyframe(key, stamp, _points(points), (x, y), _points(ends), Pose(*_array(wheels).tolist()) if wheels else None)
+        for key, stamp, x, y, points, ends, wheels in _rows(connection, "keyframes")
+    ]
+    edges = [
+        Edge(source, target, Pose(x, y, yaw), _array(information).reshape(3, 3), bool(is_closure), bool(accepted))
+        for source, target, x, y, yaw, information, is_closure, accepted in _rows(connection, "edges", "target, source")
+    ]
+    return MapContents(
+        keyframes,
+        edges,
+        {key: Pose(*pose) for key, *pose in _rows(connection, "poses")},
+        [Retirement(key, heir, Pose(*pose)) for key, heir, *pose in _rows(connection, "retirements")],
+        np.frombuffer(bytearray().join(scans for (scans,) in _rows(connection, "tracks")), TRACK_ROW),
+    )
+
+
+def read_notes(connection: sqlite3.Connection) -> dict[str, Any]:
+    return {name: json.loads(text) for name, text in _rows(connection, "notes")}
+
+
+def _keyframe_row(keyframe: Keyframe) -> tuple:
+    clouds = (_blob(keyframe.points, "<f4"), _blob(keyframe.open_ends, "<f4"))
+    wheels = _blob(keyframe.wheel_motion or (), "<f8")
+    return (int(keyframe.id), float(keyframe.stamp), *map(float, keyframe.origin), *clouds, wheels)
+
+
+def _edge_row(edge: Edge) -> tuple:
+    measurement = (*map(float, edge.source_from_target), _blob(edge.information, "<f8"))
+    return (int(edge.source), int(edge.target), *measurement, int(edge.is_closure), int(edge.accepted))
+
+
+def _blob(values: Any, dtype: Any) -> bytes:
+    return np.asarray(values, dtype).tobytes()
+
+
+def _array(blob: bytes, dtype: str = "<f8") -> Array:
+    values = np.frombuffer(blob, dtype).copy()
+    if not np.isfinite(values).all():
+        raise ValueError("a number is not finite")
+    return values
+
+
+def _points(blob: bytes) -> Array:
+    return _array(blob, "<f4").reshape(-1, 2)
+
+
+def _put(connection: sqlite3.Connection, table: str, rows: Iterable[tuple]) -> None:
+    for row in rows:
+        connection.execute(f"INSERT OR REPLACE INTO {table} VALUES ({'?, ' * len(row)}?)", (*row, _checksum(row)))
+
+
+def _rows(connection: sqlite3.Connection, table: str, order: str = "rowid") -> Iterator[list]:
+    for *row, crc in connection.execute(f"SELECT * FROM {table} ORDER BY {order}"):
+        if _checksum(row) != crc:
+            raise ValueError(f"a row of {table} fails its checksum")
+        yield row
+
+
+def _checksum(row: Iterable[Any]) -> int:
+    crc = 0
+    for value in row:
+        if isinstance(value, int | float):
+            # Adding zero drops the sign of -0.0, which SQLite does not keep.
+            value = struct.pack("<q", value) if isinstance(value, int) else struct.pack("<d", value + 0.0)
+        crc = zlib.crc32(value.encode() if isinstance(value, str) else value, crc)
+    return crc

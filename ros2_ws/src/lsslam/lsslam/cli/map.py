@@ -1,0 +1,170 @@
+"""`lsslam map`."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+import itertools
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from lsslam.cli.main import INTERRUPTED
+from lsslam.cli.options import add_settings_arguments, print_findings, scans_with_progress, settings_from
+from lsslam.errors import InputError
+from lsslam.findings import Findings, Level
+from lsslam.formats.atomic import make_folder
+from lsslam.formats.map_files import MapResult, keep_earlier_map, write_map_files
+from lsslam.formats.recording import open_recording
+from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store
+from lsslam.formats.store_writer import StoreWriter
+from lsslam.mapping.renderer import draw_map
+from lsslam.records import MapContents, Scan
+from lsslam.slam import Slam
+
+_STORE_PERIOD = 0.4  # seconds of wall time between two patches to the store
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a ROS 2 bag, a ROS 1 bag or a CARMEN log")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder for the map files; a map already there is kept in DIR/earlier",
+    )
+    parser.add_argument("--no-refine", action="store_true", help="stop at the result that a live robot would have")
+    parser.add_argument("--resume", type=Path, metavar="MAP", help=f"continue this {STORE_NAME}, keeping its frame")
+    add_settings_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    started, findings, folder = time.monotonic(), Findings(), arguments.output
+    settings = settings_from(arguments, findings)
+    recording = open_recording(arguments.input, settings, findings)
+    earlier = _load_resumed(arguments.resume or settings.map_file_name)
+    notes = {"settings": dataclasses.asdict(settings)}
+
+    scans = scans_with_progress(recording, "Mapping")
+    # Input without scans is refused here, before the folder is touched.
+    first_scans = list(itertools.islice(scans, 1))
+    with _stop_on_signal() as stop:
+        _start_store(folder, earlier, notes, findings)
+        slam = Slam(settings, findings, earlier)
+        with _store_writer(folder / STORE_NAME, slam) as writer, closing(scans):
+            _track(slam, itertools.chain(first_scans, scans), writer, stop)
+        is_whole = not stop.is_set()
+        if not is_whole:
+            findings.report("interrupted", "Mapping was interrupted: this is the first part only, and unrefined.")
+        with _status("Finishing the map"):
+            slam.finish(refine=is_whole and settings.refine_before_save and not arguments.no_refine)
+            contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
+            del slam
+            save_store(folder / STORE_NAME, contents, notes)
+            try:
+                occupancy = draw_map(contents, settings.resolution)
+            except InputError as error:
+                raise InputError(f"{arguments.input}: {error}") from None
+            source, odometry = arguments.input.absolute().name, recording.odometry_source
+            result = MapResult(contents, trajectory, occupancy, settings, source, odometry, findings.warnings())
+            summary = write_map_files(folder, result)
+
+    if is_whole and earlier is not None and not summary["scans"]:
+        raise InputError(
+            f"{arguments.input}: no place in it was recognised in the resumed map, which is unchanged. Record a stretch "
+            "of mapped ground too, or give the start with --set map_start_pose=[X,Y,YAW]."
+        )
+    print_findings(findings)
+    _print_summary(summary, folder, time.monotonic() - started)
+    return 0 if is_whole else INTERRUPTED
+
+
+def _load_resumed(name: Path | str) -> MapContents | None:
+    if not name:
+        return None
+    path = Path(name, STORE_NAME) if Path(name).is_dir() else Path(name)
+    if path.suffix in (".yaml", ".yml", ".pgm", ".png") and not is_store(path):
+        raise InputError(f"{path}: an image of a map holds no scans, so it cannot be continued. Give a {STORE_NAME}.")
+    return load_store(path).contents
+
+
+def _start_store(folder: Path, resumed: MapContents | None, notes: dict[str, Any], findings: Findings) -> None:
+    make_folder(folder)
+    if shelf := keep_earlier_map(folder):
+        findings.report("earlier_map", f"The map that was in {folder} is kept in {shelf}.", Level.CHOICE)
+    save_store(folder / STORE_NAME, resumed or MapContents(), notes)
+
+
+@contextmanager
+def _store_writer(path: Path, slam: Slam) -> Iterator[StoreWriter]:
+    writer = StoreWriter(path)
+    try:
+        yield writer
+    finally:
+        writer.submit(slam.back_end.take_changes())
+        # The whole map is saved afterwards, and a disk that is still full is reported then.
+        with suppress(InputError):
+            writer.close()
+
+
+def _track(slam: Slam, scans: Iterator[Scan], writer: StoreWriter, stop: threading.Event) -> None:
+    due, told = 0.0, False
+    for scan in scans:
+        slam.add_scan(scan)
+        if stop.is_set():
+            return
+        if time.monotonic() >= due:
+            writer.submit(slam.back_end.take_changes())
+            due = time.monotonic() + _STORE_PERIOD
+            if writer.error and not told:
+                print(f"warning: {writer.error} Mapping goes on.", file=sys.stderr)
+                told = True
+
+
+@contextmanager
+def _stop_on_signal() -> Iterator[threading.Event]:
+    """The first Ctrl-C or SIGTERM asks for the map so far. A second one gives up at once, leaving only the store."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    handlers = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield stop
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _status(text: str) -> Iterator[None]:
+    """A line on the terminal that lasts as long as the block."""
+    if sys.stderr.isatty():
+        print(f"{text}...", end="\r", file=sys.stderr, flush=True)
+    try:
+        yield
+    finally:
+        if sys.stderr.isatty():
+            print("\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def _print_summary(summary: dict[str, Any], folder: Path, seconds: float) -> None:
+    width, height = summary["map_metres"]
+    print(
+        f"Mapped {summary['scans']:,} scans over {summary['path_metres']:,.1f} m in {seconds:.1f} s.\n"
+        f"  keyframes      {summary['keyframes']:,}\n"
+        f"  loop closures  {summary['loop_closures']:,} accepted, {summary['rejected_closures']:,} rejected\n"
+        f"  odometry       {summary['odometry']}\n"
+        f"  map            {width:.1f} m by {height:.1f} m, in {folder / 'map.yaml'}\n"
+        f"  report         {folder / 'report.html'}"
+    )

@@ -1,0 +1,51 @@
+"""The arguments and the terminal output that the commands which read a recording share."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from collections.abc import Generator
+from pathlib import Path
+
+from lsslam.findings import Findings, Level
+from lsslam.formats.recording import Recording
+from lsslam.formats.settings_file import load_settings
+from lsslam.records import Scan
+from lsslam.settings import Settings
+
+_SCANS_PER_REFRESH = 32
+
+
+def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="a YAML file of settings, or a ROS parameter file")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="change one setting; may be repeated"
+    )
+
+
+def settings_from(arguments: argparse.Namespace, findings: Findings) -> Settings:
+    return load_settings(arguments.config, arguments.set, findings)
+
+
+def scans_with_progress(recording: Recording, verb: str) -> Generator[Scan, None, None]:
+    """The recording's scans, under a progress bar if a terminal is there to show it."""
+    if not sys.stderr.isatty():
+        yield from recording.scans()
+        return
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
+    with tqdm(desc=verb, total=1.0, bar_format=layout, leave=False) as bar:
+        for count, scan in enumerate(recording.scans()):
+            if count % _SCANS_PER_REFRESH == 0:
+                bar.set_postfix_str(f"{count:,} scans", refresh=False)
+                bar.update(min(recording.progress, 1.0) - bar.n)
+            yield scan
+
+
+def print_findings(findings: Findings) -> None:
+    for finding in findings:
+        if finding.level == Level.CHOICE:
+            print(finding.message, file=sys.stderr)
+    for warning in findings.warnings():
+        print(f"warning: {warning}", file=sys.stderr)

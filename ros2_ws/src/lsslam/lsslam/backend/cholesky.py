@@ -48,11 +48,11 @@ class BlockCholesky:
 
     def solve(self, sides: Array) -> Array:
         """The solution for a right-hand side of shape (count, 3), or for K of them as (count, 3, K)."""
-        if sides.shape[:2] != (self.count, 3):
-            raise ValueError("the right-hand side does not fit the matrix")
-        solution = np.array(sides, float, order="C")
-        cholesky.solve(self.places, self.starts, self.rows, self._factor(), solution.reshape(self.count, 3, -1))
-        return solution
+        return self._solved(sides, half=False)
+
+    def correlate(self, noise: Array) -> Array:
+        """Turn (count, 3, K) unit Gaussian noise into K samples whose covariance is the matrix's inverse."""
+        return self._solved(noise, half=True)
 
     def joint_inverse(self, indices: Array) -> Array:
         """The (3K, 3K) part of the inverse that belongs to K blocks, at the price of 3K solves."""
@@ -69,6 +69,13 @@ class BlockCholesky:
         off_diagonal[above] = off_diagonal[above].transpose(0, 2, 1)
         off_diagonal[self.slots < 0] = 0.0
         return inverse[self.starts[self.places]], off_diagonal
+
+    def _solved(self, sides: Array, half: bool) -> Array:
+        if sides.shape[:2] != (self.count, 3):
+            raise ValueError("the right-hand side does not fit the matrix")
+        solution = np.array(sides, float, order="C")
+        cholesky.solve(self.places, self.starts, self.rows, self._factor(), solution.reshape(self.count, 3, -1), half)
+        return solution
 
     def _factor(self) -> Array:
         if not len(self._blocks):

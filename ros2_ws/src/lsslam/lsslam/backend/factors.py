@@ -5,6 +5,7 @@ Every variable is a row (x, y, yaw). A landmark's yaw is zero and stays so, whic
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -57,9 +58,16 @@ class NormalEquations:
         self.turns = np.empty((edges, 2))
         np.cos(factors.measurements[:, 2], out=self.turns[:, 0])
         np.sin(factors.measurements[:, 2], out=self.turns[:, 1])
-        free_rows = np.arange(count, dtype=np.intc)
-        free_rows[roles == FIXED] = -1
-        self.cholesky = _analyse(roles, free_rows.take(factors.pairs), schur)
+        self._carriers = np.arange(count, dtype=np.intc)
+        sightings = factors.pairs[(factors.kinds == POSITION) | (factors.kinds == RANGE_BEARING)]
+        np.put(self._carriers, sightings[:, 1], sightings[:, 0])
+        self._schur = schur
+
+    @cached_property
+    def cholesky(self) -> BlockCholesky:
+        free_rows = np.arange(len(self.roles), dtype=np.intc)
+        free_rows[self.roles == FIXED] = -1
+        return _analyse(self.roles, free_rows.take(self.factors.pairs), self._schur)
 
     def linearize(self, values: Array, measured_levers: bool = False) -> float:
         """Fill the blocks, the gradient and each factor's chi2, and give the cost.
@@ -75,6 +83,10 @@ class NormalEquations:
 
     def factorize(self, damping: float = 0.0) -> None:
         self.cholesky.factorize(self.diagonal, self.off_diagonal, damping)
+
+    def advance(self, values: Array, step: Array, share: float) -> Array:
+        """`values` moved by a share of the step; a landmark swings with a pose that saw it."""
+        return normal_equations.advance(values, step, share, self._carriers)
 
     def joint_covariance(self, rows: Array) -> Array:
         """The (3K, 3K) covariance of K distinct variables by the last factorisation, along the map's axes."""

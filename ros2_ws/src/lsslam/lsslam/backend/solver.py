@@ -8,11 +8,8 @@ import numpy as np
 
 from lsslam.backend.factors import FIXED, MOTION, POSE, Factors, NormalEquations
 from lsslam.geometry import Array
-from lsslam.kernels.normal_equations import advance
 
-_NEGLIGIBLE_COST = 1e-18
-_SHARES = (1.0, 0.5, 0.2)
-"""The parts of a Gauss-Newton step that are tried before damping sets in."""
+_SHORTER_STEPS = (0.4, 0.1)
 
 
 class Descent(NamedTuple):
@@ -34,25 +31,25 @@ def descend(
     equations: NormalEquations,
     values: Array,
     max_iterations: int = 100,
-    tolerance: float = 1e-7,
+    tolerance: float = 1e-6,
     damped: bool = False,
 ) -> Descent:
     """Iterate until a further step promises less than `tolerance` of the cost.
 
-    Gauss-Newton shortens a step that raises the cost, and turns into Levenberg-Marquardt if that does not help;
-    `damped` starts as Levenberg-Marquardt. `equations` is left linearised at the result.
+    Gauss-Newton turns into Levenberg-Marquardt while its steps fail; `damped` starts as Levenberg-Marquardt.
+    `equations` is left linearised at the result.
     """
     costs = [equations.linearize(values)]
     damping = 1e-6 * _typical_entry(equations) if damped else 0.0
+    rounding = 1e-30 * _typical_entry(equations) * (float(np.einsum("ij,ij", values, values)) + len(values))
     while len(costs) <= max_iterations:
-        enough = tolerance * costs[-1] + _NEGLIGIBLE_COST
+        enough = tolerance * costs[-1] + rounding
         equations.factorize(damping)
         step, promise = _step(equations)
-        for share in _SHARES[: 1 if damping else None]:
-            moved = advance(values, step, -share)
-            cost = equations.linearize(moved)
-            if cost < costs[-1] or promise <= enough:
-                break
+        moved = equations.advance(values, step, -1.0)
+        cost = equations.linearize(moved)
+        if not cost < costs[-1] and promise > enough and not damping:
+            moved, cost = _mend_step(equations, values, step, moved, costs[-1])
         if not cost < costs[-1]:
             equations.linearize(values)
             if not promise > enough:
@@ -65,9 +62,23 @@ def descend(
         if damping:
             # Damping shrinks the promise too, so only an undamped step can show that the end is reached.
             damping = 0.0 if gain <= enough else damping / (10 if gain > promise / 2 else 1.5)
-        elif gain <= enough or (gain < cost and _step(equations)[1] <= tolerance * cost):
+        elif promise <= enough or (gain < cost and _step(equations)[1] <= enough):
             return Descent(values, costs, True)
     return Descent(values, costs, False)
+
+
+def _mend_step(
+    equations: NormalEquations, values: Array, step: Array, moved: Array, ceiling: float
+) -> tuple[Array, float]:
+    """A long step that strains stiff edges is usually right, and the next one eases them. Failing that, go less far."""
+    equations.factorize()
+    moved = equations.advance(moved, _step(equations)[0], -1.0)
+    cost = equations.linearize(moved)
+    for share in _SHORTER_STEPS:
+        if not cost < ceiling:
+            moved = equations.advance(values, step, -share)
+            cost = equations.linearize(moved)
+    return moved, cost
 
 
 def _step(equations: NormalEquations) -> tuple[Array, float]:

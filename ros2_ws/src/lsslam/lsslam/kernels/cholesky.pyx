@@ -129,7 +129,7 @@ def factorize(const long long[::1] starts, const int[::1] rows, double[:, :, ::1
 
 def solve(
     const int[::1] places, const long long[::1] starts, const int[::1] rows, const double[:, :, ::1] blocks,
-    double[:, :, ::1] sides,
+    double[:, :, ::1] sides, bint half,
 ):
     cdef int count = places.shape[0], j, k, side
     cdef double[:, ::1] x = np.empty((count, 3))
@@ -144,7 +144,7 @@ def solve(
                     x[places[j], k] = sides[j, k, side]
             for j in range(count):
                 u, v, w = x[j, 0], x[j, 1], x[j, 2]
-                if u == 0 and v == 0 and w == 0:
+                if half or (u == 0 and v == 0 and w == 0):
                     continue
                 b = &blocks[starts[j], 0, 0]
                 u, v, w = b[0] * u, b[3] * u + b[4] * v, b[6] * u + b[7] * v + b[8] * w

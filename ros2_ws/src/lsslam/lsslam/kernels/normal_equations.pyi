@@ -17,5 +17,5 @@ def linearize(
 ) -> float:
     """Fill the last four arrays and give the cost. `turns` holds the cosine and sine of each measured yaw."""
 
-def advance(values: Array, step: Array, share: float) -> Array:
-    """`values + share * step`, with the yaws that changed wrapped."""
+def advance(values: Array, step: Array, share: float, carriers: Array) -> Array:
+    """Move by `share * step` along arcs that turn as the `carriers` (int32 rows) do, so that a body stays rigid."""

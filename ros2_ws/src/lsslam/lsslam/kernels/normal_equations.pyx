@@ -116,13 +116,20 @@ cdef inline void add_symmetric(double* h, double xx, double xy, double xa, doubl
     h[8] += aa
 
 
-def advance(const double[:, ::1] values, const double[:, ::1] step, double share):
+def advance(const double[:, ::1] values, const double[:, ::1] step, double share, const int[::1] carriers):
     moved_array = np.empty((values.shape[0], 3))
     cdef double[:, ::1] moved = moved_array
     cdef Py_ssize_t i
+    cdef double half, ahead, aside
     with nogil:
         for i in range(values.shape[0]):
-            moved[i, 0] = values[i, 0] + share * step[i, 0]
-            moved[i, 1] = values[i, 1] + share * step[i, 1]
+            half = share * step[carriers[i], 2] / 2
+            if fabs(half) < 1e-3:
+                ahead, aside = share * (1 - half * half * 2 / 3), share * half
+            else:
+                aside = sin(half)
+                ahead, aside = share * aside * cos(half) / half, share * aside * aside / half
+            moved[i, 0] = values[i, 0] + ahead * step[i, 0] - aside * step[i, 1]
+            moved[i, 1] = values[i, 1] + aside * step[i, 0] + ahead * step[i, 1]
             moved[i, 2] = wrap(values[i, 2] + share * step[i, 2]) if step[i, 2] != 0 else values[i, 2]
     return moved_array

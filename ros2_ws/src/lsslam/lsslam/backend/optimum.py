@@ -1,0 +1,53 @@
+"""The search for a graph's lowest cost, whatever its guess."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lsslam.backend.factors import NormalEquations
+from lsslam.backend.problem import Problem
+from lsslam.backend.solver import Descent, descend
+from lsslam.backend.starts import Growth, chordal_start, start_from_headings
+from lsslam.backend.windings import heading_errors, other_windings
+from lsslam.geometry import Array
+
+_DOUBTFUL_TURN = 0.2
+"""An edge this many radians off at the optimum shows noise under which a loop may have been wound wrongly."""
+_MOST_TRIALS = 100
+_TRIAL_WORK = 50_000_000
+"""The block products that one factorisation of each trial may take, in all."""
+
+
+def completed_guess(problem: Problem) -> Array:
+    return Growth(problem).completed_guess() if np.isnan(problem.guess[:, 0]).any() else problem.guess
+
+
+def lowest_cost(problem: Problem, equations: NormalEquations, damped: bool = False) -> Descent:
+    """Descend from a computed start, and from others if it is in doubt. `equations` is left at the result."""
+    guess = completed_guess(problem)
+    guess_cost = equations.linearize(guess)
+    start = chordal_start(equations, guess)
+    best = descend(equations, Growth(problem).grown_start() if start is None else start, damped=damped)
+    best = best._replace(costs=[guess_cost, *best.costs])
+    if not best.costs[-1] <= guess_cost:
+        best = descend(equations, guess.copy(), damped=damped)
+    if start is not None and abs(heading_errors(equations, best.values)).max(initial=0.0) > _DOUBTFUL_TURN:
+        best = _best_winding(equations, best, guess, damped)
+        equations.linearize(best.values)
+    return best
+
+
+def _best_winding(equations: NormalEquations, best: Descent, guess: Array, damped: bool) -> Descent:
+    trials = min(_MOST_TRIALS, _TRIAL_WORK // (equations.cholesky.work + 10 * len(equations.chi2)))
+    windings = other_windings(equations, best.values)
+    for trial in range(trials):
+        yaws = next(windings, None)
+        if yaws is None:
+            break
+        for candidate in [yaws] if trial else [yaws, guess[:, 2]]:
+            glance = descend(equations, start_from_headings(equations, guess, candidate), 20, 3e-4)
+            if glance.costs[-1] < best.costs[-1] * (1 - 1e-5):
+                rest = descend(equations, glance.values, damped=damped)
+                best = rest._replace(costs=[best.costs[0], *glance.costs, *rest.costs[1:]])
+                windings = other_windings(equations, best.values)
+    return best

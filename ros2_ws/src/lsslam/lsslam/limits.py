@@ -2,7 +2,7 @@
 
 BEAMS_PER_SCAN = 100_000
 POINTS_PER_CLOUD = 5_000_000
-LIDARS = 16
+LIDARS = 64
 FRAMES = 2_000
 """Frames in the transform tree."""
 COORDINATE = 1e8

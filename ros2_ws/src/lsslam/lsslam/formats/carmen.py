@@ -19,17 +19,16 @@ from lsslam.formats.text import TextFile
 from lsslam.geometry import Array
 from lsslam.kernels.decimals import parse_decimals
 from lsslam.records import Scan
+from lsslam.sensors.lidar_feed import LidarFeed
 from lsslam.sensors.messages import LaserScan, Message, Transform
-from lsslam.sensors.projection import AT_BASE, project_scan
-from lsslam.sensors.self_mask import SelfMask
+from lsslam.sensors.timeline import LEAP_SECONDS, Timeline
 from lsslam.settings import Settings
 
 _FRAME = "base_link"
 _FLASER_RANGE_MAX = 50.0
 """No return reads about 50 m in some logs and 81 m in others."""
 _ROWS_BEFORE = 3
-_BREAK_SECONDS = 30.0
-"""Logs merge buffered sources, so their stamps step back by seconds without any break in the drive."""
+_STEPS_AVERAGED = 200
 
 
 class _Reading(NamedTuple):
@@ -54,44 +53,40 @@ class CarmenLog:
             yield scan
 
     def scans(self) -> Iterator[Scan]:
-        settings, mask = self._settings, SelfMask()
-        has_odometry = self.odometry_source != "none"
-        self._findings.report(
-            "lidar",
-            f"Using the log's laser as the base frame, with{'' if has_odometry else 'out'} odometry.",
-            Level.CHOICE,
-        )
-        for scan, window, after_break in self._with_windows():
-            points, phases, open_ends = mask.filter(project_scan(scan, AT_BASE, settings), AT_BASE.origin)
-            odometry = window if has_odometry else None
-            yield Scan(scan.stamp, points, phases, AT_BASE.origin, open_ends, odometry, after_break=after_break)
+        if self.odometry_source == "none":
+            self._findings.report("odometry", "Using the log's laser as the base frame, and no odometry.", Level.CHOICE)
+            return (scan for scan, _ in self._posed_scans())
+        self._findings.report("odometry", "Using the log's laser as the base frame, with its odometry.", Level.CHOICE)
+        return self._with_windows()
 
-    def _with_windows(self) -> Iterator[tuple[LaserScan, Array, bool]]:
-        """Each scan, with the poses of the scans around it and whether time jumped back before it."""
+    def _posed_scans(self) -> Iterator[tuple[Scan, tuple[float, float, float]]]:
+        feed = LidarFeed("the laser", 0, self._settings, self._findings)
+        timeline: Timeline[_Reading] = Timeline("the laser", self._findings)
+        for reading in self._readings():
+            for (scan, pose), after_break in timeline.admit(reading.scan.stamp, reading):
+                yield feed.scan_of(scan, after_break), pose
+        for (scan, pose), after_break in timeline.flush():
+            yield feed.scan_of(scan, after_break), pose
+
+    def _with_windows(self) -> Iterator[Scan]:
+        """Each scan with the poses of the scans before it, its own and the next one's."""
         rows: deque[tuple[float, float, float, float]] = deque(maxlen=_ROWS_BEFORE + 2)
-        waiting, after_break = None, False
-        period, steps = 0.1, 0
-        for scan, (x, y, yaw) in self._readings():
-            if waiting is None:
-                rows.append((scan.stamp, x, y, yaw))
-            elif (step := scan.stamp - waiting.stamp) < -_BREAK_SECONDS:
-                yield waiting, _window(rows, len(rows) - 1, period), after_break
-                self._findings.report(
-                    "time_jump", f"Time jumped back by {-step:.0f} s; the robot is searched for anew."
-                )
+        waiting, period, steps = None, 0.1, 0
+        for scan, (x, y, yaw) in self._posed_scans():
+            if waiting is None or scan.after_break:
+                if waiting is not None:
+                    yield _with_window(waiting, rows, len(rows) - 1, period)
                 rows.clear()
                 rows.append((scan.stamp, x, y, yaw))
-                after_break = True
             else:
-                if step < _BREAK_SECONDS:
+                if (step := scan.stamp - waiting.stamp) < LEAP_SECONDS:
                     steps += 1
-                    period += (step - period) / min(steps, 200)
+                    period += (step - period) / min(steps, _STEPS_AVERAGED)
                 rows.append((scan.stamp, x, y, rows[-1][3] + math.remainder(yaw - rows[-1][3], math.tau)))
-                yield waiting, _window(rows, len(rows) - 2, period), after_break
-                after_break = False
+                yield _with_window(waiting, rows, len(rows) - 2, period)
             waiting = scan
         if waiting is not None:
-            yield waiting, _window(rows, len(rows) - 1, period), after_break
+            yield _with_window(waiting, rows, len(rows) - 1, period)
 
     def _readings(self) -> Iterator[_Reading]:
         path = self._file.path
@@ -127,14 +122,14 @@ class CarmenLog:
             )
 
 
-def _window(rows: deque[tuple[float, float, float, float]], now: int, period: float) -> Array:
+def _with_window(scan: Scan, rows: deque[tuple[float, float, float, float]], now: int, period: float) -> Scan:
     window = np.array(rows)
     stamp = rows[now][0]
     if all(earlier[0] + 1e-6 < later[0] for earlier, later in pairwise(rows)):
         window[:, 0] -= stamp
     else:
         window[:, 0] = np.arange(-now, len(rows) - now) * max(period, 1e-3)
-    return window
+    return scan._replace(odometry=window)
 
 
 def _parse_flaser(text: str) -> _Reading:

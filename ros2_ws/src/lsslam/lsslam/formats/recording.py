@@ -6,10 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Protocol
 
-from lsslam.errors import InputError
 from lsslam.findings import Findings
+from lsslam.formats.bag_files import is_bag
 from lsslam.formats.carmen import CarmenLog
-from lsslam.formats.streams import open_binary
 from lsslam.records import Scan
 from lsslam.sensors.messages import Message
 from lsslam.settings import Settings
@@ -34,7 +33,8 @@ class Recording(Protocol):
 
 def open_recording(path: Path, settings: Settings, findings: Findings) -> Recording:
     """The format is told by content, not by name."""
-    with open_binary(path) as file:
-        if not file.read(1):
-            raise InputError(f"{path}: the file is empty. Give a bag or a CARMEN log that holds scans.")
+    if is_bag(path):
+        from lsslam.formats.bags import Bag
+
+        return Bag(path, settings, findings)
     return CarmenLog(path, settings, findings)

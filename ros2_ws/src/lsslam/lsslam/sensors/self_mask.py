@@ -34,8 +34,8 @@ class SelfMask:
         self._scans_to_look = 0
 
     @property
-    def masked_degrees(self) -> int:
-        return 0 if self._blind_ranges is None else np.count_nonzero(self._blind_ranges) * 360 // _SECTORS
+    def is_masking(self) -> bool:
+        return self._blind_ranges is not None
 
     def filter(self, sweep: Sweep, origin: tuple[float, float]) -> Sweep:
         self._scans_to_look -= 1

@@ -1,0 +1,105 @@
+"""`lsslam doctor`."""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import suppress
+from pathlib import Path
+
+from lsslam.cli.options import add_settings_arguments, scans_with_progress, settings_from
+from lsslam.errors import InputError
+from lsslam.findings import Findings, Level
+from lsslam.formats.bags import Bag
+from lsslam.formats.recording import Recording, open_recording
+from lsslam.frontend.tracker import Tracker
+from lsslam.sensors.statistics import ScanStatistics
+from lsslam.sensors.transforms import Link, TransformTree
+from lsslam.settings import Settings
+
+_POOR_MATCH = 0.4
+_POOR_SHARE = 0.1
+_DEEPEST_INDENT = 20
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a ROS 2 bag, a ROS 1 bag or a CARMEN log")
+    add_settings_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Tracks the whole recording, since only that shows odometry which disagrees with the scans."""
+    findings = Findings()
+    settings = settings_from(arguments, findings)
+    recording = open_recording(arguments.input, settings, findings)
+    if isinstance(recording, Bag):
+        with suppress(InputError):
+            recording.layout()
+        _print_section("Topics", _topic_lines(recording))
+        _print_section("Frames", _tree_lines(recording.survey.tree))
+    try:
+        _print_section("Scans", _track(recording, settings, findings))
+    finally:
+        _print_section("What will be used", [note.message for note in findings if note.level == Level.CHOICE])
+        _print_section("Problems", findings.warnings())
+    print("This recording can be mapped" + (", with the problems above." if findings.warnings() else "."))
+    return 0
+
+
+def _print_section(title: str, lines: list[str]) -> None:
+    if lines:
+        printable = ("".join(character if character.isprintable() else "?" for character in line) for line in lines)
+        print(title, *(f"  {line}" for line in printable), "", sep="\n", flush=True)
+
+
+def _topic_lines(bag: Bag) -> list[str]:
+    width = min(max((len(source.topic) for source in bag.traffic), default=0), 60)
+    lines = []
+    for source, traffic in sorted(bag.traffic.items()):
+        rate = f"{traffic.rate:8.1f} Hz" if traffic.rate else ""
+        offset = bag.clock_offsets.get(source.topic, 0.0)
+        clock = (
+            f"  stamps {offset:+.1f} s from the bag's clock" if abs(offset) > 1 and "static" not in source.topic else ""
+        )
+        kind = source.type.replace("/msg/", "/")
+        lines.append(f"{source.topic:<{width}}  {kind:<34}{traffic.count:>9,}{rate}{clock}")
+    return lines
+
+
+def _tree_lines(tree: TransformTree) -> list[str]:
+    below: dict[str, list[Link]] = {}
+    for _, link in sorted(tree.links.items(), reverse=True):
+        below.setdefault(link.parent, []).append(link)
+    lines, shown = [], set()
+    for root in sorted(tree.frames, key=lambda frame: bool(tree.parent_links(frame))):
+        stack = [] if root in shown else [(root, 0, "")]
+        while stack:
+            frame, depth, kind = stack.pop()
+            lines.append(
+                "  " * min(depth, _DEEPEST_INDENT) + frame + kind + (", a second parent" if frame in shown else "")
+            )
+            if frame not in shown:
+                shown.add(frame)
+                stack += [(link.child, depth + 1, f": {_kind_of(link)}") for link in below.get(frame, [])]
+    return lines
+
+
+def _kind_of(link: Link) -> str:
+    return "static" if link.static else "moving" if link.moved else "constant"
+
+
+def _track(recording: Recording, settings: Settings, findings: Findings) -> list[str]:
+    tracker = Tracker(settings, findings)
+    lidars: dict[int, ScanStatistics] = {}
+    count = poor = 0
+    for scan in scans_with_progress(recording, "Checking"):
+        lidars.setdefault(scan.lidar, ScanStatistics()).add(scan)
+        count += 1
+        poor += tracker.add_scan(scan).tracking.quality < _POOR_MATCH
+    if poor > max(_POOR_SHARE * count, len(lidars)):
+        findings.report(
+            "poor_matches",
+            f"{poor / count:.0%} of the scans match poorly. Check the mount above; if the odometry is at fault, "
+            "`--set odom_topic=none` does without it.",
+        )
+    labels = {number: f"Lidar {number + 1}: " if len(lidars) > 1 else "" for number in lidars}
+    return [labels[number] + line for number in sorted(lidars) for line in lidars[number].lines()]

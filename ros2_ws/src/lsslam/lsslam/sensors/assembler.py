@@ -1,0 +1,243 @@
+"""Raw messages in, scans with their odometry out. The same rules serve the nodes and recordings."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import replace
+from typing import NamedTuple
+
+from lsslam.errors import InputError
+from lsslam.findings import Findings
+from lsslam.geometry import Pose
+from lsslam.records import Scan
+from lsslam.sensors.checks import BadMessage, source_of
+from lsslam.sensors.layout import Layout, choose_layout
+from lsslam.sensors.lidar_feed import LidarFeed
+from lsslam.sensors.messages import Cloud, Message, Odometry, Transform
+from lsslam.sensors.odometry import SECONDS_AFTER
+from lsslam.sensors.odometry_feed import OdometryFeed
+from lsslam.sensors.survey import Lidar, Survey
+from lsslam.sensors.transforms import Link
+from lsslam.settings import Settings
+
+_LIVE_HOLD = 1.0
+_RECORDED_HOLD = 10.0
+_LIVE_EXTRAPOLATION = 0.06
+"""Odometry is extrapolated by one and a half of its periods if that is less than this; slower odometry is awaited."""
+_DISCOVERY_SECONDS = 1.5
+"""How long after the first scan a live start waits for odometry to appear in TF."""
+_MOST_HELD = 1000
+_EARLY_MESSAGES = 5000
+_LARGEST_EARLY_CLOUD = 50_000
+
+
+class _Held(NamedTuple):
+    scan: Scan
+    arrival: float
+
+
+class ScanAssembler:
+    """Live unless it is given the survey and layout of a whole recording. `now` is any steady clock, in seconds."""
+
+    def __init__(self, settings: Settings, findings: Findings, recorded: tuple[Survey, Layout] | None = None) -> None:
+        self.survey = recorded[0] if recorded else Survey()
+        self.layout: Layout | None = None
+        self.obstacle: Layout | InputError | None = None
+        """Why a live start is waiting: a layout that lacks its mount, or the reason that there is none."""
+        self.dropped = 0
+        self._settings = settings
+        self._findings = findings
+        self._is_live = recorded is None
+        self._survey_version = -1
+        self._candidate: Layout | None = None
+        self._first_scan_at = math.inf
+        self._latest_stamp: float | None = None
+        self._early: deque[tuple[Message, Link | Lidar, float]] = deque(maxlen=_EARLY_MESSAGES)
+        self._lidars: dict[Lidar, LidarFeed] = {}
+        self._feeds: dict[Link, OdometryFeed] = {}
+        self._odometry: OdometryFeed | None = None
+        self._held: deque[_Held] = deque()
+        self._ready: list[Scan] = []
+        self._echoes: deque[object] = deque(maxlen=200)
+        self._breaks = 0
+        self._odometry_is_late = False
+        if recorded is not None:
+            self._adopt(recorded[1])
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether a scan waits, so that `release` is worth calling."""
+        return bool(self._held) or (self.layout is None and self._candidate is not None)
+
+    def add(self, message: Message, now: float) -> list[Scan]:
+        """The scans that are ready. A bad message is dropped and counted; only a recording is refused at a limit."""
+        if self._echoes and isinstance(message, Transform) and _without_stamp(message) in self._echoes:
+            return []
+        try:
+            source = self.survey.add(message)
+        except InputError as error:
+            if not self._is_live and not isinstance(error, BadMessage):
+                raise
+            self.dropped += 1
+            kind = "transform" if isinstance(message, Transform) else source_of(message)
+            self._findings.report(f"bad_message {kind}", f"A message was dropped: {error}")
+            return []
+        if isinstance(source, Lidar):
+            self._first_scan_at, self._latest_stamp = min(self._first_scan_at, now), message.stamp
+        if self.layout is None:
+            self._keep_for_the_start(message, source, now)
+        else:
+            self._follow_survey()
+            self._route(message, source, now)
+        return self.release(now) if self._held or self._ready or self.layout is None else []
+
+    def release(self, now: float) -> list[Scan]:
+        """The scans whose odometry has come, or whose wait for it has run out."""
+        if self.layout is None and now >= self._first_scan_at:
+            self._try_to_start(now)
+        while self._held and self._is_due(self._held[0], now):
+            self._complete(self._held.popleft().scan)
+        ready, self._ready = self._ready, []
+        return ready
+
+    def flush(self) -> list[Scan]:
+        """Every scan that is still held."""
+        if self.layout is None:
+            self._try_to_start(math.inf)
+        for feed in self._lidars.values():
+            self._hold(feed, feed.flush(), math.inf)
+        self._complete_held()
+        return self.release(-math.inf)
+
+    def expect_echo(self, transform: Transform) -> None:
+        """Tell of an odom -> base that the caller publishes, so that it is not taken for odometry on its return."""
+        self._echoes.appendleft(_without_stamp(transform))
+
+    def published_odometry(self, stamp: float) -> Pose | None:
+        """odom_from_base as TF has it, at the nearest time that is known."""
+        if self.layout is None or self.layout.published is None:
+            return None
+        return self._feeds[self.layout.published].nearest_pose(stamp)
+
+    def take_latest_stamp(self) -> float | None:
+        """The stamp of the newest scan, if one has come since the last call."""
+        stamp, self._latest_stamp = self._latest_stamp, None
+        return stamp
+
+    def _keep_for_the_start(self, message: Message, source: Link | Lidar, now: float) -> None:
+        early = self._early
+        while early and now - early[0][2] > 2 * _DISCOVERY_SECONDS:
+            early.popleft()
+        if not (isinstance(message, Cloud) and len(message.points) > _LARGEST_EARLY_CLOUD):
+            early.append((message, source, now))
+
+    def _try_to_start(self, now: float) -> None:
+        self._follow_survey()
+        layout = self._candidate
+        if layout is None:
+            return
+        is_settled = layout.odometry_in_tf or now - self._first_scan_at >= _DISCOVERY_SECONDS
+        if is_settled:
+            self._adopt(layout)
+            while self._early:
+                self._route(*self._early.popleft())
+
+    def _follow_survey(self) -> None:
+        if not self._is_live or self._survey_version == self.survey.version or not self.survey.lidars:
+            return
+        self._survey_version = self.survey.version
+        self._candidate = None
+        try:
+            layout = choose_layout(self.survey, self._settings)
+        except InputError as error:
+            self.obstacle = error
+            return
+        self.obstacle = layout if layout.unmounted_frame is not None else None
+        if self.obstacle is None:
+            self._candidate = layout
+            if self.layout is not None:
+                self._adopt(layout)
+
+    def _adopt(self, layout: Layout) -> None:
+        told = self.layout.notes if self.layout else []
+        for note in told:
+            if note not in layout.notes:
+                self._findings.withdraw(note.code)
+        for note in layout.notes:
+            if note not in told:
+                self._findings.report(note.code, note.message, note.level)
+        self.layout = layout
+        # The map is stated for this base, whatever frames turn up later.
+        self._settings = replace(self._settings, base_frame=layout.base_frame)
+        for lidar, chain in layout.mounts.items():
+            if lidar not in self._lidars:
+                self._lidars[lidar] = LidarFeed(lidar.topic, len(self._lidars), self._settings, self._findings)
+                self._lidars[lidar].breaks = self._breaks
+            self._lidars[lidar].mount_by(chain)
+        self._feeds = {
+            link: self._feeds.get(link) or OdometryFeed(link, self._findings)
+            for link in (layout.published, layout.odometry)
+            if link is not None
+        }
+        for link, feed in self._feeds.items():
+            feed.child_from_base = layout.offsets.get(link)
+        self._odometry = self._feeds[layout.odometry] if layout.odometry else None
+
+    def _route(self, message: Message, source: Link | Lidar, now: float) -> None:
+        if isinstance(message, (Transform, Odometry)):
+            if isinstance(source, Link) and (feed := self._feeds.get(source)) and source.child == message.child:
+                jumped = feed.add(message)
+                if jumped and feed is self._odometry:
+                    self._complete_held(before_jump=True)
+        elif isinstance(source, Lidar) and self.layout is not None and source in self.layout.mounts:
+            for feed in self._feeds.values():
+                feed.compare_clocks(message.stamp)
+            lidar = self._lidars[source]
+            self._hold(lidar, lidar.add(message), now)
+
+    def _hold(self, lidar: LidarFeed, scans: list[Scan], now: float) -> None:
+        for scan in scans:
+            lidar.breaks += scan.after_break
+            if lidar.breaks > self._breaks:
+                self._breaks = lidar.breaks
+                self._complete_held()
+                for feed in self._feeds.values():
+                    feed.restart(scan.stamp)
+            elif scan.after_break:
+                scan = scan._replace(after_break=False)
+            self._held.append(_Held(scan, now))
+
+    def _is_due(self, held: _Held, now: float) -> bool:
+        feed = self._odometry
+        if feed is None or len(self._held) > _MOST_HELD:
+            return True
+        lead = feed.lead_over(held.scan.stamp)
+        if not self._is_live:
+            return lead >= SECONDS_AFTER or now - held.arrival > _RECORDED_HOLD
+        if lead >= -1e-6 or -lead <= 1.5 * feed.period <= _LIVE_EXTRAPOLATION:
+            self._odometry_is_late = False
+            return True
+        self._odometry_is_late |= now - held.arrival > _LIVE_HOLD
+        return self._odometry_is_late and (now - held.arrival > _LIVE_HOLD or lead < -_LIVE_HOLD)
+
+    def _complete_held(self, before_jump: bool = False) -> None:
+        while self._held:
+            self._complete(self._held.popleft().scan, before_jump)
+
+    def _complete(self, scan: Scan, before_jump: bool = False) -> None:
+        if self._odometry is not None:
+            window = self._odometry.window(scan.stamp, before_jump)
+            if window is not None:
+                scan = scan._replace(odometry=window)
+            elif self._odometry.has_begun_by(scan.stamp):
+                self._findings.report(
+                    "odometry_missing",
+                    "A scan was matched without odometry, which came too late for it or not at all. If this repeats, "
+                    "check that the odometry keeps coming, and that its stamps and the scans' are from one clock.",
+                )
+        self._ready.append(scan)
+
+
+def _without_stamp(transform: Transform) -> object:
+    return transform[:2] + transform[3:5]

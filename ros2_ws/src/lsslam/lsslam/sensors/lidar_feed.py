@@ -1,0 +1,74 @@
+"""One lidar's messages as scans that still lack their odometry."""
+
+from __future__ import annotations
+
+from lsslam.findings import Findings, Level
+from lsslam.records import Scan
+from lsslam.sensors.messages import Cloud, LaserScan
+from lsslam.sensors.projection import AT_BASE, Mount, project_cloud, project_scan, sweep_seconds
+from lsslam.sensors.self_mask import SelfMask
+from lsslam.sensors.timeline import Timeline
+from lsslam.sensors.transforms import Chain, chain_matrix
+from lsslam.settings import Settings
+
+_RUN_WORTH_TELLING = 10
+
+
+class LidarFeed:
+    def __init__(self, topic: str, number: int, settings: Settings, findings: Findings) -> None:
+        self.breaks = 0
+        """How many jumps back in time its consumer has counted."""
+        self._topic = topic
+        self._number = number
+        self._settings = settings
+        self._findings = findings
+        self._timeline: Timeline[LaserScan | Cloud] = Timeline(topic, findings)
+        self._mask = SelfMask()
+        self._mount = AT_BASE
+        self._moving_chain: Chain = []
+        self._empty_run = 0
+        self._same_stamp_run = 0
+        self._last_stamp = 0.0
+
+    def mount_by(self, chain: Chain) -> None:
+        self._mount = Mount(chain_matrix(chain))
+        self._moving_chain = chain if any(link.moved for link, _ in chain) else []
+
+    def add(self, message: LaserScan | Cloud) -> list[Scan]:
+        return [self.scan_of(*admitted) for admitted in self._timeline.admit(message.stamp, message)]
+
+    def flush(self) -> list[Scan]:
+        return [self.scan_of(*admitted) for admitted in self._timeline.flush()]
+
+    def scan_of(self, message: LaserScan | Cloud, after_break: bool) -> Scan:
+        mount = Mount(chain_matrix(self._moving_chain, message.stamp)) if self._moving_chain else self._mount
+        if isinstance(message, Cloud):
+            sweep, seconds = project_cloud(message, mount, self._settings), 0.0
+        else:
+            sweep, seconds = project_scan(message, mount, self._settings), sweep_seconds(message)
+        self._watch(message, len(sweep.points))
+        was_masking = self._mask.is_masking
+        points, phases, open_ends = self._mask.filter(sweep, mount.origin)
+        if self._mask.is_masking and not was_masking:
+            note = f"Ignoring things in {self._topic} that are near and move with the robot."
+            self._findings.report(f"self_mask {self._topic}", note, Level.CHOICE)
+        return Scan(message.stamp, points, phases, mount.origin, open_ends, None, seconds, self._number, after_break)
+
+    def _watch(self, message: LaserScan | Cloud, hits: int) -> None:
+        self._empty_run = 0 if hits else self._empty_run + 1
+        self._same_stamp_run = self._same_stamp_run + 1 if message.stamp == self._last_stamp else 0
+        self._last_stamp = message.stamp
+        if self._empty_run == _RUN_WORTH_TELLING:
+            cloud_remedy = "Check cloud_min_height and cloud_max_height"
+            scan_remedy = "Check that the lidar turns and is uncovered, that its ranges are in metres"
+            self._findings.report(
+                f"empty_scans {self._topic}",
+                f"{self._topic} had no usable return in {_RUN_WORTH_TELLING} scans in a row. "
+                f"{cloud_remedy if isinstance(message, Cloud) else scan_remedy}, and min_laser_range and max_laser_range.",
+            )
+        if self._same_stamp_run == _RUN_WORTH_TELLING:
+            self._findings.report(
+                f"frozen_stamps {self._topic}",
+                f"The stamps of {self._topic} stand still at {message.stamp:.3f} s. Have the driver stamp its scans, "
+                "and set its use_sim_time to false unless /clock is published.",
+            )

@@ -1,0 +1,73 @@
+"""What the names of topics and frames tell."""
+
+from __future__ import annotations
+
+import re
+
+from lsslam.settings import Settings
+
+SCAN_TYPES = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan")
+CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+TRANSFORM_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+
+_NOT_WHEELS = re.compile(
+    r"truth|goal|target|waypoint|setpoint|desired|mocap|vicon|optitrack|perfect|amcl|slam"
+    r"|(?<![a-z])(gt|true|exact|ideal|ref|reference|p3d|gps|gnss|global|map|world|earth|utm)(?![a-z])"
+)
+_ROBOT_NAMESPACE = re.compile(r"\d$|robot(?!.*controller)|other|second|leader|follower")
+_BASE_NAMES = ("base_footprint", "base_link", "base", "base_frame", "chassis", "body")
+
+
+def listed(topics: str) -> list[str]:
+    """The names in a setting that separates them by commas."""
+    return [topic.strip() for topic in topics.split(",") if topic.strip()]
+
+
+def named_odometry_topic(settings: Settings) -> str:
+    return "" if settings.odom_topic in ("tf", "none") else settings.odom_topic
+
+
+def resolve(topic: str, namespace: str = "/") -> str:
+    return topic if topic.startswith("/") else f"{namespace.rstrip('/')}/{topic}"
+
+
+def prefix(name: str) -> str:
+    return name.strip("/").rpartition("/")[0]
+
+
+def wanted_topics(types: dict[str, str], settings: Settings, namespace: str = "/") -> list[str]:
+    """The lidar and odometry topics worth listening to, out of `types` by topic: those set, or else those found."""
+    inside = {topic: kind for topic, kind in sorted(types.items()) if resolve(topic).startswith(resolve("", namespace))}
+    lidars = [resolve(topic, namespace) for topic in listed(f"{settings.scan_topic},{settings.cloud_topic}")]
+    lidars = lidars or [topic for topic, kind in inside.items() if kind in SCAN_TYPES]
+    lidars = lidars or [topic for topic, kind in inside.items() if kind == CLOUD_TYPE and not is_global(topic)]
+    if settings.odom_topic:
+        return lidars + [resolve(topic, namespace) for topic in listed(named_odometry_topic(settings))]
+    return lidars + [topic for topic, kind in inside.items() if kind == ODOMETRY_TYPE and is_odometry_name(topic)]
+
+
+def is_global(name: str) -> bool:
+    """Whether a topic or frame stands for a map, ground truth or a goal."""
+    return _NOT_WHEELS.search(name.lower()) is not None
+
+
+def is_odometry_name(name: str) -> bool:
+    return "odom" in name.lower() and not is_global(name)
+
+
+def base_rank(frame: str) -> int | None:
+    """How usual a name is for a base frame, the lowest first; None if it is not one."""
+    leaf = frame.rpartition("/")[2].lower()
+    if leaf in _BASE_NAMES:
+        return _BASE_NAMES.index(leaf)
+    for rank, name in enumerate(_BASE_NAMES[:2]):
+        if leaf.endswith(name) and not re.search("laser|lidar|scan|camera|sensor|arm|velodyne", leaf):
+            return rank
+    return None
+
+
+def names_another_robot(topic: str, own_names: list[str]) -> bool:
+    """Whether the topic lies under a robot's namespace that none of this robot's topics and frames has."""
+    own = {part for name in own_names for part in prefix(name).split("/")}
+    return any(_ROBOT_NAMESPACE.search(part.lower()) and part not in own for part in prefix(topic).split("/"))

@@ -78,8 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     if is_whole and earlier is not None and not summary["scans"]:
         raise InputError(
-            f"{arguments.input}: no place in it was recognised in the resumed map, which is unchanged. Record a stretch "
-            "of mapped ground too, or give the start with --set map_start_pose=[X,Y,YAW]."
+            f"{arguments.input}: no place in it was recognised in the resumed map, which is unchanged. Record a "
+            "stretch of mapped ground too, or give the start with --set map_start_pose=[X,Y,YAW]."
         )
     print_findings(findings)
     _print_summary(summary, folder, time.monotonic() - started)

@@ -31,7 +31,7 @@ class TextFile:
         return self._blocks.progress
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Each line that is not empty, without its ending, after its number. Raises CutShort after the last whole one."""
+        """The number and text of each line that is not empty. Raises CutShort after the last whole one."""
         count, rest = 0, ""
         for text in self._decoded():
             text, zero, _ = text.partition("\0")

@@ -48,9 +48,9 @@ def _no_scans(assembler: ScanAssembler, types: dict[str, str]) -> str | None:
     scans = sorted(topic for topic, kind in types.items() if kind in SCAN_TYPES)
     clouds = sorted(topic for topic, kind in types.items() if kind == CLOUD_TYPE)
     return (
-        f"No usable scan has arrived. LaserScan topics in sight: {some_of(scans)}; PointCloud2 topics: {some_of(clouds)}. "
-        "Name the lidar's with `-p scan_topic:=NAME` or `-p cloud_topic:=NAME`. If it is not among them, start its "
-        "driver and check ROS_DOMAIN_ID."
+        f"No usable scan has arrived. LaserScan topics in sight: {some_of(scans)}; PointCloud2 topics: "
+        f"{some_of(clouds)}. Name the lidar's with `-p scan_topic:=NAME` or `-p cloud_topic:=NAME`. If it is not "
+        "among them, start its driver and check ROS_DOMAIN_ID."
     )
 
 

@@ -173,8 +173,8 @@ class _Chooser:
                 effect = "may map the floor or the ceiling as walls" if lidar in kept else "is not used"
                 self._note(
                     f"tilt {lidar.topic}",
-                    f"The lidar's frame '{lidar.frame}' is tilted {math.degrees(tilt):.0f}° from level, so {lidar.topic} "
-                    f"{effect}. Level the lidar, or mend the roll and pitch of its transform.",
+                    f"The lidar's frame '{lidar.frame}' is tilted {math.degrees(tilt):.0f}° from level, so "
+                    f"{lidar.topic} {effect}. Level the lidar, or mend the roll and pitch of its transform.",
                 )
         return kept
 
@@ -224,8 +224,8 @@ class _Chooser:
         if self._settings.odom_frame and not published and (found := self._other_odometry_frames()):
             self._note(
                 "odom_frame",
-                f"odom_frame is '{self._settings.odom_frame}', but no transform leads from it to '{layout.base_frame}'. "
-                f"Set it to {found}, or leave it empty.",
+                f"odom_frame is '{self._settings.odom_frame}', but no transform leads from it to "
+                f"'{layout.base_frame}'. Set it to {found}, or leave it empty.",
             )
         body = Body(layout.base_frame, self._survey.tree, self._settings)
         for link in (published, layout.odometry):

@@ -59,12 +59,12 @@ class LidarFeed:
         self._same_stamp_run = self._same_stamp_run + 1 if message.stamp == self._last_stamp else 0
         self._last_stamp = message.stamp
         if self._empty_run == _RUN_WORTH_TELLING:
-            cloud_remedy = "Check cloud_min_height and cloud_max_height"
-            scan_remedy = "Check that the lidar turns and is uncovered, that its ranges are in metres"
+            is_cloud = isinstance(message, Cloud)
+            suspect = "cloud_min_height, cloud_max_height" if is_cloud else "that the lidar turns and is uncovered"
             self._findings.report(
                 f"empty_scans {self._topic}",
                 f"{self._topic} had no usable return in {_RUN_WORTH_TELLING} scans in a row. "
-                f"{cloud_remedy if isinstance(message, Cloud) else scan_remedy}, and min_laser_range and max_laser_range.",
+                f"Check {suspect}, that ranges are in metres, and min_laser_range and max_laser_range.",
             )
         if self._same_stamp_run == _RUN_WORTH_TELLING:
             self._findings.report(

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_path
+from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
-
-from launch import LaunchDescription
 
 BOOLEAN = ["true", "false", "True", "False"]
 BAD_INPUT = 2

@@ -31,6 +31,11 @@ function strokeLines(pen, lines, style, width) {
   pen.stroke();
 }
 
+function pointed(event) {
+  const box = event.currentTarget.getBoundingClientRect();
+  return [event.clientX - box.left, event.clientY - box.top];
+}
+
 function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));
   return power * [1, 2, 5, 10].find((factor) => factor * power >= least);
@@ -96,14 +101,14 @@ function zoom(factor, left = map.clientWidth / 2, top = map.clientHeight / 2) {
 
 const pointers = new Map();
 map.addEventListener("pointerdown", (event) => {
-  pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
+  pointers.set(event.pointerId, pointed(event));
   if (event.isTrusted) map.setPointerCapture(event.pointerId);
 });
 for (const end of ["pointerup", "pointercancel"]) {
   map.addEventListener(end, (event) => pointers.delete(event.pointerId));
 }
 map.addEventListener("pointermove", (event) => {
-  const now = [event.offsetX, event.offsetY];
+  const now = pointed(event);
   const before = pointers.get(event.pointerId);
   if (before) {
     pointers.set(event.pointerId, now);
@@ -117,7 +122,7 @@ map.addEventListener("pointermove", (event) => {
 });
 map.addEventListener("wheel", (event) => {
   event.preventDefault();
-  zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), event.offsetX, event.offsetY);
+  zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), ...pointed(event));
 }, { passive: false });
 map.addEventListener("keydown", (event) => {
   const step = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
@@ -133,7 +138,7 @@ for (const box of document.querySelectorAll("input")) box.addEventListener("chan
 // The chart
 
 const chartWidth = () => chart.clientWidth - CHART_MARGIN.left - CHART_MARGIN.right;
-const secondsAt = (event) => ((event.offsetX - CHART_MARGIN.left) / chartWidth()) * duration;
+const secondsAt = (event) => ((pointed(event)[0] - CHART_MARGIN.left) / chartWidth()) * duration;
 
 function drawChart() {
   const pen = cleared(chart);

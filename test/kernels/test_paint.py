@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lsslam.geometry import Pose
+from lsslam.kernels.paint import FADE, TILE_SIDE, paint
+
+LOWEST, HIGHEST, FADING = -100, 90, 12
+
+
+def cells_of(start, end):
+    """Both ends, and the cell at the middle of each whole step along the longer axis."""
+    long = int(abs(end[1] - start[1]) > abs(end[0] - start[0]))
+    first, last = sorted((int(start[long]), int(end[long])))
+    middles = np.arange(first + 1, last) + 0.5
+    between = start + np.outer((middles - start[long]) / (end[long] - start[long]), end - start)
+    return np.vstack([start, end, between]).astype(int)
+
+
+def painted(strokes, tile, pose=(0, 0, 0), scale=1.0):
+    tile = tile.copy()
+    paint(np.array(strokes, float).reshape(-1, 5), *pose, scale, LOWEST, HIGHEST, FADING, tile)
+    return tile
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_agrees_with_numpy(seed):
+    rng = np.random.default_rng(seed)
+    pose, scale = Pose(128.3, 127.1, rng.uniform(-3, 3)), 20.0
+    strokes = np.column_stack([rng.uniform(-4, 4, (40, 4)), rng.choice([24, -16, 0, FADE], 40)])
+    old = rng.integers(LOWEST, HIGHEST + 1, (TILE_SIDE, TILE_SIDE))
+    votes = np.zeros_like(old)
+    for stroke in strokes[strokes[:, 4] != 0]:
+        columns, rows = cells_of(*pose.apply(scale * stroke[:4].reshape(2, 2))).T
+        votes[rows, columns] = stroke[4]
+    expected = np.clip(old + votes, LOWEST, HIGHEST)
+    expected[(expected == 0) & (votes != 0)] = -1
+    expected = np.where(votes == FADE, np.minimum(old, np.maximum(old - FADING, 0)), expected)
+
+    np.testing.assert_array_equal(painted(strokes, old.astype(np.int8), pose, scale), expected)
+
+
+def test_a_stroke_through_the_tile_is_cut_at_its_sides():
+    tile = painted([-1000, -489.75, 1000, 510.25, 5], np.zeros((TILE_SIDE, TILE_SIDE), np.int8))
+    rows, columns = np.nonzero(tile)
+    assert sorted(columns) == list(range(TILE_SIDE))
+    assert np.abs(rows + 0.5 - (10.25 + (columns + 0.5) / 2)).max() <= 0.75
+
+
+@given(st.lists(st.floats() | st.floats(-300, 600), min_size=4, max_size=4))
+def test_no_stroke_writes_outside_its_tile(ends):
+    tiles = np.zeros((3, TILE_SIDE, TILE_SIDE), np.int8)
+    paint(np.array([[*ends, 7.0]]), 0, 0, 0, 1, LOWEST, HIGHEST, FADING, tiles[1])
+    assert not tiles[[0, 2]].any()
+    assert np.count_nonzero(tiles) <= TILE_SIDE + 1

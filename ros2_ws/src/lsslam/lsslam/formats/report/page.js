@@ -76,6 +76,7 @@ function drawMap() {
   const metres = roundStep(60 / view.scale);
   const base = map.clientHeight - 14;
   strokeLines(pen, [[[14, base], [14 + metres * view.scale, base]]], "ink", 2);
+  pen.fillStyle = colour("ink");
   pen.fillText(`${+metres.toPrecision(1)} m`, 14, base - 6);
 }
 

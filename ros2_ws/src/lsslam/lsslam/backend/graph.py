@@ -28,25 +28,25 @@ class Graph:
         self._factors: list[tuple[int, tuple[int, int], Array, Array]] = []
 
     def add_pose(self, id: int, guess: ArrayLike, fixed: bool = False) -> None:
-        self._add_variable(id, _numbers(guess, 3), fixed)
+        self._add_variable(id, numbers_of(guess, 3), fixed)
 
     def add_landmark(self, id: int, guess: ArrayLike, fixed: bool = False) -> None:
-        self._add_variable(id, _numbers(guess, 2), fixed)
+        self._add_variable(id, numbers_of(guess, 2), fixed)
 
     def add_motion(self, source: int, target: int, source_from_target: ArrayLike, noise: ArrayLike) -> None:
         """One pose seen from another. The error is taken along the axes of the measured target, as in g2o."""
-        self._add_factor(MOTION, source, target, _numbers(source_from_target, 3), noise)
+        self._add_factor(MOTION, source, target, numbers_of(source_from_target, 3), noise)
 
     def add_position(self, pose: int, landmark: int, position: ArrayLike, noise: ArrayLike) -> None:
         """A landmark's (x, y) in the frame of a pose."""
-        self._add_factor(POSITION, pose, landmark, _numbers(position, 2), noise)
+        self._add_factor(POSITION, pose, landmark, numbers_of(position, 2), noise)
 
     def add_range_bearing(self, pose: int, landmark: int, range_bearing: ArrayLike, noise: ArrayLike) -> None:
-        self._add_factor(RANGE_BEARING, pose, landmark, _numbers(range_bearing, 2), noise)
+        self._add_factor(RANGE_BEARING, pose, landmark, numbers_of(range_bearing, 2), noise)
 
     def add_prior(self, id: int, value: ArrayLike, noise: ArrayLike) -> None:
         """A pose's (x, y, yaw) in the map, or the (x, y) of a pose or a landmark that the graph already has."""
-        self._add_factor(PRIOR, id, id, _numbers(value, 2 if np.size(value) == 2 else 3), noise)
+        self._add_factor(PRIOR, id, id, numbers_of(value, 2 if np.size(value) == 2 else 3), noise)
 
     def _add_variable(self, id: int, guess: Array, fixed: bool) -> None:
         self._name((id, len(guess)))
@@ -120,7 +120,7 @@ def covariance_of(noise: ArrayLike, size: int) -> Array:
     )
 
 
-def _numbers(given: ArrayLike, size: int) -> Array:
+def numbers_of(given: ArrayLike, size: int) -> Array:
     numbers = np.array(given, float)
     if numbers.shape != (size,) or not (abs(numbers) < LARGEST_NUMBER).all():
         raise InputError(f"The value {numbers.tolist()} cannot be used. Give {size} finite numbers.")

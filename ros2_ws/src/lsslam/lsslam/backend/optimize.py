@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from lsslam.backend.factors import NormalEquations
+from lsslam.backend.factors import Factors, NormalEquations
 from lsslam.backend.graph import Graph, problem_of
 from lsslam.backend.optimum import lowest_cost
-from lsslam.backend.outliers import false_closures
+from lsslam.backend.outliers import false_closures, false_sightings
 from lsslam.backend.solution import Solution
 from lsslam.errors import InputError
 
@@ -26,18 +26,18 @@ def optimize(
     """Find the poses and landmarks of least cost. The graph is left as it was.
 
     A connected part with no prior and no fixed variable is held by its pose of lowest id. `robust` rejects false
-    loop closures. `schur` says whether landmarks are eliminated first; by default they are if that takes less work.
+    loop closures and sightings. `schur` says whether landmarks are eliminated first; by default, if that is less work.
     """
     problem = problem_of(graph)
     if not len(problem.ids):
         raise InputError("The graph is empty. Add a variable or a measurement.")
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose {' or '.join(METHODS)}.")
-    rejected = false_closures(problem) if robust else np.empty(0, int)
-    if len(rejected):
-        problem = problem._replace(
-            factors=problem.factors.select(np.delete(np.arange(len(problem.factors.kinds)), rejected))
-        )
+    kept, rejected = np.arange(len(problem.factors.kinds)), np.empty(0, int)
+    for find_false in (false_closures, false_sightings) if robust else ():
+        false = find_false(problem)
+        problem = problem._replace(factors=Factors(*(np.delete(column, false, axis=0) for column in problem.factors)))
+        kept, rejected = np.delete(kept, false), np.union1d(rejected, kept[false])
     equations = NormalEquations(problem.roles(), problem.factors, schur=schur)
     descent = lowest_cost(problem, equations, damped=method != METHODS[0])
     return Solution(problem, equations, descent, rejected)

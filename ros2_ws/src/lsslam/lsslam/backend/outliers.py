@@ -1,4 +1,4 @@
-"""Finding the false loop closures of a graph.
+"""Finding the false loop closures and landmark sightings of a graph.
 
 Closures join the graph in rounds, the best attested first, so that it is stiff by the time the doubtful ones are
 judged. Each round is solved by graduated non-convexity, and whatever then disagrees with the rest leaves again.
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsslam.backend.consistency import Outlook, agreeing_runs, falls, outlook, rough_variances
-from lsslam.backend.factors import MOTION, NormalEquations
+from lsslam.backend.factors import MOTION, POSITION, RANGE_BEARING, NormalEquations
 from lsslam.backend.optimum import lowest_cost
 from lsslam.backend.problem import Problem
 from lsslam.backend.solver import descend
@@ -30,6 +30,7 @@ _MOST_CHALLENGES = 60
 _GROSS = 20.0
 """This many gates out, a closure is false and not merely noisy."""
 _HARMLESS_SLACK = 6.0
+_BEARABLE_CHANCE = 5e-4
 _TRUSTED_RUN = 4
 """So many closures do not agree with each other and with the graph by chance."""
 
@@ -55,6 +56,29 @@ def false_closures(problem: Problem) -> Array:
     return np.flatnonzero(~_Vetting(problem, closures, step_variances).run())
 
 
+def false_sightings(problem: Problem) -> Array:
+    """The places of the landmark sightings that stay beyond the gate under graduated non-convexity."""
+    kinds, pairs = problem.factors[:2]
+    is_sighting = (kinds == POSITION) | (kinds == RANGE_BEARING)
+    if not is_sighting.any():
+        return np.empty(0, int)
+    equations = NormalEquations(problem.roles(), problem.factors)
+    _graduate(equations, lowest_cost(problem, equations).values, is_sighting, _GATE)
+    gate = _GATE * max(1.0, float(np.median(equations.chi2[is_sighting])))
+    order = np.argsort(equations.chi2, kind="stable")
+    spare = np.sort(order[~connect(len(problem.ids), pairs[order])[1]])
+    return spare[is_sighting[spare] & (equations.chi2[spare] > gate)]
+
+
+def _graduate(equations: NormalEquations, values: Array, yielding: Array, gate: float) -> Array:
+    """From a least-squares optimum, solve under a Cauchy loss on the `yielding` factors that narrows step by step."""
+    if (worst := equations.chi2[yielding].max(initial=0.0)) > gate / 4:
+        for scale in np.geomspace(max(worst, gate), gate / 8, 4):
+            equations.softness = yielding / scale
+            values = descend(equations, values, 4, 1e-2).values
+    return values
+
+
 class _Vetting:
     def __init__(self, problem: Problem, closures: Array, step_variances: Array) -> None:
         self._problem, self._roles = problem, problem.roles()
@@ -73,10 +97,11 @@ class _Vetting:
         if not len(rejected):
             return estimate.accepted
         rises, slack = self._outlook(estimate, rejected)
-        accepted = self._without_coincidences(estimate, rejected[rises > _GROSS * self._gate])
-        # Real noise has heavy tails, and a closure that is as good as it claims cannot bend a stiff graph.
-        accepted[rejected[(rises < _GATE) & (slack < _HARMLESS_SLACK)]] = True
-        return accepted
+        if len(false := rejected[rises > _GROSS * self._gate]):
+            return self._without_coincidences(estimate, false)
+        # With no sign of false closures, a near miss is the heavy tail of real noise.
+        estimate.accepted[rejected[(rises < _GATE) & (slack < _HARMLESS_SLACK)]] = True
+        return estimate.accepted
 
     def _challenged(self, estimate: _Estimate) -> _Estimate:
         tried: list[int] = []
@@ -99,7 +124,7 @@ class _Vetting:
         accepted, factors = estimate.accepted.copy(), self._problem.factors
         inside = np.flatnonzero(accepted & self._is_closure)
         lonely = inside[np.bincount(self._runs[inside])[self._runs[inside]] < _TRUSTED_RUN]
-        if not len(false) or not len(lonely):
+        if not len(lonely):
             return accepted
         ends = estimate.values[factors.pairs[false]]
         misses = between(factors.measurements[false], between(ends[:, 0], ends[:, 1]))
@@ -110,16 +135,24 @@ class _Vetting:
             rest[closures] = False
             equations = self._equations(self._spanning(rest))
             equations.linearize(estimate.values)
-            slack = outlook(equations, estimate.values, factors.select(closures)).slack
+            rises, slack = outlook(equations, estimate.values, factors.select(closures))
             position, yaw = rough_variances(factors.information[closures]).T
-            volumes = 4 / 3 * np.pi * self._gate**1.5 * position * np.sqrt(yaw) * np.exp(slack / 2)
+            volumes = (
+                4
+                / 3
+                * np.pi
+                * np.maximum(rises, self._gate / _GATE) ** 1.5
+                * position
+                * np.sqrt(yaw)
+                * np.exp(slack / 2)
+            )
             return density * volumes * (slack > _HARMLESS_SLACK), slack
 
         bounds, slack = chance_fits(lonely)
         for place in np.argsort(-bounds, kind="stable")[:_MOST_CHALLENGES]:
             run = self._runs[lonely] == self._runs[lonely[place]]
             peers = len(np.unique(self._runs[lonely[~run & accepted[lonely] & (slack > slack[place] - 4)]]))
-            bearable = 0.05 * peers**2 + 0.002
+            bearable = _BEARABLE_CHANCE + 0.05 * max(peers - 2, 0) ** 2
             if accepted[lonely[place]] and bounds[place] > bearable and chance_fits(lonely[run])[0].min() > bearable:
                 accepted[lonely[run]] = False
         return self._spanning(accepted)
@@ -156,12 +189,8 @@ class _Vetting:
         yielding = self._is_closure.copy()
         yielding[newcomers] = not trusted
         equations = self._equations(accepted)
-        values = descend(equations, values, 10, 1e-2).values
-        if equations.chi2[yielding[accepted]].max(initial=0.0) > self._gate / 4:
-            for scale in np.geomspace(max(equations.chi2.max(), self._gate), self._gate / 8, 4):
-                equations.softness = yielding[accepted] / scale
-                values = descend(equations, values, 4, 1e-2).values
-            accepted[accepted] = ~self._is_closure[accepted] | (equations.chi2 < self._gate)
+        values = _graduate(equations, descend(equations, values, 10, 1e-2).values, yielding[accepted], self._gate)
+        accepted[accepted] = ~self._is_closure[accepted] | (equations.chi2 < self._gate)
         return self._pruned(accepted, values, adapt=not trusted)
 
     def _pruned(self, accepted: Array, values: Array, adapt: bool) -> _Estimate:

@@ -92,3 +92,9 @@ def fit_rigid(source: Array, target: Array) -> tuple[Array, Array]:
         vt[-1] = -vt[-1]
     rotation = vt.T @ u.T
     return rotation, target_centre - rotation @ source_centre
+
+
+def loosen(information: Array, covariance: Array) -> Array:
+    """The information that is left once `covariance` is added. Both are (..., 3, 3), and either may be singular."""
+    loosened = np.linalg.solve(np.eye(3) + information @ covariance, information)
+    return (loosened + loosened.swapaxes(-1, -2)) / 2

@@ -1,0 +1,96 @@
+"""Measures the pose between the surroundings of two keyframes, and tells whether they are one place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lsslam.frontend.icp import icp
+from lsslam.frontend.surface_map import SurfaceMap
+from lsslam.geometry import Array, Pose
+from lsslam.keyframe_graph import KeyframeGraph
+from lsslam.sensors.samples import make_samples, range_noise, spread_out
+from lsslam.sensors.visibility import Outline, count_votes, drop_moving
+
+_CACHED_VIEWS = 128
+_PRIOR_SIGMAS = (0.5, 0.2, 1e-6)
+
+
+class _View(NamedTuple):
+    samples: Array
+    outline: Outline
+    noise: float
+
+
+class Submap:
+    """A few keyframes in the frame of one, the anchor, without what moved between them."""
+
+    def __init__(self, anchor: int, views: list[tuple[_View, Pose]]) -> None:
+        self.anchor = anchor
+        self.witnesses = [(view.outline, pose) for view, pose in views]
+        self.noise = sum(view.noise for view, _ in views) / len(views)
+        self.samples = np.concatenate([view.samples for view, _ in views])
+        end = 0
+        for view, pose in views:
+            part = self.samples[end : end + len(view.samples)]
+            part[:, :2], part[:, 2:4] = pose.apply(part[:, :2]), pose.rotate(part[:, 2:4])
+            end += len(part)
+        drop_moving(self.samples, Pose(), self.witnesses)
+
+    @cached_property
+    def points(self) -> Array:
+        return spread_out(self.samples[self.samples[:, 4] > 0, :2], 0.06)
+
+    @cached_property
+    def sparse_points(self) -> Array:
+        return spread_out(self.points, 0.25)
+
+
+class Comparison(NamedTuple):
+    old_from_new: Pose
+    information: Array
+    """Of one keyframe's worth of the match; singular if the place is a bare corridor."""
+    overlap: float
+    """The share of the new samples that lie on old surfaces."""
+    conflict: float
+    """Of the points that the other side could see, the share that it saw through."""
+
+
+class ClosureMatcher:
+    def __init__(self, graph: KeyframeGraph) -> None:
+        self._graph = graph
+        self._surfaces = SurfaceMap(memory=1, buckets=1 << 14)
+        self._view = lru_cache(_CACHED_VIEWS)(self._make_view)
+
+    def submap(self, anchor: int, offsets: Iterable[int]) -> Submap:
+        """Of the keyframes at these offsets from the anchor's id, those that the robot drove to from it."""
+        graph, map_from_anchor, views = self._graph, self._graph.pose(anchor), []
+        for offset in offsets:
+            other = anchor + offset
+            if other in graph.keyframes and graph.chains[other] == graph.chains[anchor]:
+                pose = map_from_anchor.to(graph.pose(other))
+                if pose.distance <= 1.5 * abs(offset):
+                    views.append((self._view(other), pose))
+        return Submap(anchor, views)
+
+    def compare(self, old: Submap, new: Submap, start: Pose, expected: Pose) -> Comparison:
+        """From a coarse `start`. A direction that the scans leave open keeps its `expected` value."""
+        near = icp(new.sparse_points, old.points, start, reach=0.25)
+        self._surfaces.clear()
+        self._surfaces.insert(old.samples, Pose(), old.noise)
+        match = self._surfaces.align(new.samples, near, expected, _PRIOR_SIGMAS, max(old.noise, new.noise))
+        conflict = max(_conflict(new, match.pose, old), _conflict(old, match.pose.inverse(), new))
+        return Comparison(match.pose, match.information / len(new.witnesses), match.fit, conflict)
+
+    def _make_view(self, keyframe_id: int) -> _View:
+        _, _, points, origin, *_ = self._graph.keyframes[keyframe_id]
+        noise = range_noise(points, origin)
+        return _View(make_samples(points, origin, noise), Outline(points, origin), noise)
+
+
+def _conflict(seen: Submap, other_from_seen: Pose, other: Submap) -> float:
+    hit, passed = count_votes(seen.sparse_points, other_from_seen, other.witnesses).T
+    return np.count_nonzero(passed > hit) / max(np.count_nonzero(passed + hit), 20)

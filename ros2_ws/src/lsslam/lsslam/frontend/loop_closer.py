@@ -1,0 +1,185 @@
+"""Proposes loop closures: where the graph's uncertainty allows one, a coarse search and then ICP."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lsslam.frontend.closure_matcher import ClosureMatcher, Comparison, Submap
+from lsslam.frontend.search import SearchGrid, Window
+from lsslam.geometry import Array, Pose, loosen, wrap
+from lsslam.keyframe_graph import KeyframeGraph
+from lsslam.records import Correction, Edge, Keyframe, MapContents
+from lsslam.sensors.samples import spread_out
+from lsslam.settings import Settings
+
+_ATTEMPT_EVERY = 3  # keyframes
+_FAR_LOOK_EVERY = 4  # attempts
+_LEAST_AGE = 40  # keyframes; younger ones are still in the tracker's local map
+_VIEW_REACH = 2.5  # keyframes this far apart still see much the same
+_WIDEST = 25.0
+_NARROW = 0.6
+_OLD_OFFSETS = (0, -3, 3, -7, 7, -12, 12)
+_NEW_OFFSETS = (0, -3)
+_LONG_OFFSETS = (0, -3, -6, -10, -15, -20)
+_RIVAL_SHARE = 0.85
+_CLOSURE_SHARE = 0.15  # of a match's information
+_OPEN_INFORMATION = np.eye(3)
+
+
+class LoopCloser:
+    """Whether a closure stands is for the back end to say; its corrections keep this graph in step."""
+
+    def __init__(self, settings: Settings, known: MapContents | None = None) -> None:
+        self._is_enabled = settings.do_loop_closing
+        self._graph = KeyframeGraph(known)
+        self._matcher = ClosureMatcher(self._graph)
+        self._next_attempt = self._next_far_look = 0
+        self._misses = 0
+
+    def suggest(self, map_from_base: Pose) -> None:
+        """Say roughly where the next keyframe is, in case its chain has not found the map."""
+
+    def add_keyframe(self, keyframe: Keyframe, edge: Edge | None) -> list[Edge]:
+        if keyframe.id <= self._graph.newest:
+            return []
+        self._graph.add_keyframe(keyframe, edge)
+        if not self._graph.is_placed(keyframe.id):
+            return []
+        if not self._is_enabled or keyframe.id < self._next_attempt:
+            return []
+        self._next_attempt = keyframe.id + _ATTEMPT_EVERY
+        closure = self._close_loop(keyframe.id)
+        if closure is None:
+            return []
+        self._graph.add_edge(closure._replace(accepted=False))
+        return [closure]
+
+    def apply(self, correction: Correction) -> None:
+        graph = self._graph
+        known = correction.ids <= graph.newest
+        graph.poses[correction.ids[known]] = correction.poses[known]
+        for verdict, pairs in ((True, correction.accepted), (False, correction.rejected)):
+            for source, target in pairs.tolist():
+                if (source, target) in graph.slots:
+                    graph.active[graph.slots[source, target]] = verdict
+        for keyframe_id in correction.retired.tolist():
+            graph.drop_keyframe(keyframe_id)
+        for later in range(int(correction.ids.max(initial=0)) + 1, graph.newest + 1) if known.any() else ():
+            if (later - 1, later) in graph.slots:
+                graph.poses[later] = (
+                    graph.pose(later - 1) @ graph.edge(graph.slots[later - 1, later]).source_from_target
+                )
+
+    def _close_loop(self, new: int) -> Edge | None:
+        """Of the old keyframes that may be in view, try the one that the graph ties to this one most loosely."""
+        graph, pose = self._graph, self._graph.pose(new)
+        looks_far = new >= self._next_far_look
+        if looks_far:
+            self._next_far_look = new + _FAR_LOOK_EVERY * _ATTEMPT_EVERY
+        nearby = graph.near(pose, _VIEW_REACH + (_WIDEST if looks_far else 1.0))
+        nearby = nearby[nearby < new - _LEAST_AGE]
+        if not len(nearby):
+            return None
+        paths = graph.paths(new, nearby)
+        rows = np.flatnonzero(np.isin(paths.ids, nearby))
+        ids, spreads = paths.ids[rows], paths.spreads[rows]
+        offsets = graph.poses[ids] - pose
+        distances = np.hypot(offsets[:, 0], offsets[:, 1])
+        toward = offsets[:, :2] / (distances[:, None] + 1e-9)
+        slack = 3 * np.sqrt(np.einsum("ni,nij,nj->n", toward, spreads[:, :2, :2], toward))
+        possible = (distances < _VIEW_REACH + slack) & (paths.hops[rows] > 9 + 4 * distances)
+        if not possible.any():
+            return None
+        looseness = np.log(spreads[:, 0, 0] + spreads[:, 1, 1])
+        cost = distances / (1 + slack) + 0.3 * np.abs(wrap(offsets[:, 2])) - 0.5 * looseness
+        best = int(np.where(possible, cost, np.inf).argmin())
+
+        window = self._window(pose, spreads[best])
+        if window.half_length <= _NARROW:
+            closure = self._search_near(int(ids[best]), new, window)
+        else:
+            alike = possible & (looseness > looseness[best] - 1.5)
+            closure = self._search_wide(ids[alike], new, window)
+            if closure is not None:
+                self._next_far_look = new
+        if closure is not None:
+            self._misses = 0
+        elif distances[best] < 1.0 and abs(math.remainder(offsets[best, 2], math.tau)) < 1.0:
+            self._misses += 1
+        return closure
+
+    def _window(self, pose: Pose, spread: Array) -> Window:
+        """Three sigmas. If the map keeps failing to fit where it should, the graph is wrong: look wider."""
+        variances, axes = np.linalg.eigh(spread[:2, :2])
+        extra = min(0.25 * 1.6 ** (self._misses % 10), 8.0)
+        width, length = np.minimum(3 * np.sqrt(np.maximum(variances, 0)) + extra, _WIDEST).tolist()
+        turn = min(3 * math.sqrt(spread[2, 2]) + 0.02 + 0.08 * extra, math.pi)
+        return Window(pose, length, width, turn, math.atan2(axes[1, 1], axes[0, 1]))
+
+    def _search_near(self, old_id: int, new_id: int, window: Window) -> Edge | None:
+        old, new = self._matcher.submap(old_id, _OLD_OFFSETS), self._matcher.submap(new_id, _NEW_OFFSETS)
+        map_from_old = self._graph.pose(old_id)
+        expected = map_from_old.to(window.centre)
+        window = window._replace(centre=expected, heading=window.heading - map_from_old.yaw)
+        found = SearchGrid(old.points, 0.1, window).best(new.sparse_points, least_score=0.2)
+        if found is None:
+            return None
+        comparison = self._matcher.compare(old, new, found.pose, expected)
+        return self._edge(old, new, comparison) if comparison.overlap > 0.35 and comparison.conflict < 0.2 else None
+
+    def _search_wide(self, old_ids: Array, new_id: int, window: Window) -> Edge | None:
+        graph, new = self._graph, self._matcher.submap(new_id, _LONG_OFFSETS)
+        cell = 0.1 if window.half_length < 1.5 else 0.2
+        seen = [graph.pose(old).apply(graph.keyframes[old].points) for old in self._viewpoints(old_ids)]
+        grid = SearchGrid(spread_out(np.concatenate(seen), cell / 2), cell, window)
+        points = spread_out(new.sparse_points, 2 * cell)
+        found = grid.best(points, least_score=0.35)
+        if found is None or not found.is_certain:
+            return None
+        old, comparison = self._compare_at(found.pose, old_ids, new, window)
+        if not _is_convincing(comparison):
+            return None
+        rival = grid.rival(points, _RIVAL_SHARE * found.score, found.pose, 3 * cell)
+        if rival is not None:
+            rival_old, other = self._compare_at(rival.pose, old_ids, new, window)
+            gap = (graph.pose(old.anchor) @ comparison.old_from_new).to(
+                graph.pose(rival_old.anchor) @ other.old_from_new
+            )
+            is_distinct = gap.distance > 0.2 or abs(gap.yaw) > 0.05
+            is_as_good = other.overlap - 2 * other.conflict > comparison.overlap - 2 * comparison.conflict - 0.08
+            if not rival.is_certain or (is_distinct and is_as_good):
+                return None
+        return self._edge(old, new, comparison)
+
+    def _viewpoints(self, ids: Array) -> list[int]:
+        """One keyframe for each metre and quarter turn, among these and those that led up to them."""
+        graph = self._graph
+        ids = np.unique(np.clip(ids[:, None] + np.array([-12, 0, 12]), 0, graph.newest - _LEAST_AGE))
+        ids = ids[graph.chains[ids] == graph.chains[graph.newest]]
+        cells = np.floor(graph.poses[ids] / (1.0, 1.0, math.pi / 2)).astype(np.int64) @ (1 << 40, 1 << 8, 1)
+        return list(ids[np.unique(cells, return_index=True)[1]].tolist())
+
+    def _compare_at(self, pose: Pose, old_ids: Array, new: Submap, window: Window) -> tuple[Submap, Comparison]:
+        offsets = self._graph.poses[old_ids] - pose
+        anchor = int(old_ids[(np.hypot(offsets[:, 0], offsets[:, 1]) + 0.5 * np.abs(wrap(offsets[:, 2]))).argmin()])
+        old, start = self._matcher.submap(anchor, (*_OLD_OFFSETS, -18, 18)), self._graph.pose(anchor).to(pose)
+        return old, self._matcher.compare(old, new, start, start)
+
+    def _edge(self, old: Submap, new: Submap, comparison: Comparison) -> Edge:
+        """The match is between submaps, so each anchor's doubt within its own submap is added."""
+        graph, doubt = self._graph, np.zeros((3, 3))
+        for submap, new_from_anchor in ((old, comparison.old_from_new.inverse()), (new, Pose())):
+            slot = graph.slots.get((submap.anchor - 1, submap.anchor))
+            if slot is not None:
+                carry = new_from_anchor.adjoint()
+                doubt += 2 * carry @ np.linalg.inv(graph.information[slot]) @ carry.T
+        information = loosen(_CLOSURE_SHARE * comparison.information, doubt) + _OPEN_INFORMATION
+        return Edge(old.anchor, new.anchor, comparison.old_from_new, information, is_closure=True)
+
+
+def _is_convincing(comparison: Comparison) -> bool:
+    """Enough to move the map by more than the tracker could have missed."""
+    is_pinned = np.linalg.inv(comparison.information + _OPEN_INFORMATION)[:2, :2].trace() < 0.03**2
+    return bool(is_pinned and comparison.overlap > 0.4 and comparison.conflict < 0.12)

@@ -1,0 +1,211 @@
+"""Where the robot should be at the next scan: by its wheels while they earn trust, else by its last velocity."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lsslam.findings import Findings
+from lsslam.frontend.surface_map import Match
+from lsslam.geometry import IDENTITY, Array, Pose
+from lsslam.kernels.sweep import pose_at
+from lsslam.records import Scan
+from lsslam.sensors.deskew import OVERSHOOT, LagEstimator, SweepEstimator
+from lsslam.sensors.wheel_calibration import WheelCalibration, travel
+
+_LONGEST_COAST = 1.0
+_VELOCITY_BASELINE = 0.07
+_DISAGREEMENT_MEMORY = 0.6  # of travel
+_COASTING_SIGMAS = np.array([0.3, 0.3, 0.3])  # for each unit of travel
+
+
+@dataclass
+class _Lidar:
+    sweep: SweepEstimator = field(default_factory=SweepEstimator)
+    lag: LagEstimator = field(default_factory=LagEstimator)
+    period: float = 0.1
+    count: int = 0
+    stamp: float = 0.0
+
+
+class Prediction(NamedTuple):
+    """For the middle of the scan's sweep."""
+
+    pose: Pose
+    sigmas: tuple[float, float, float]
+    """Of position, yaw and twist."""
+    middle_from_start: Pose
+    middle_from_end: Pose
+    turn_rate: float
+    wheel_step: Pose | None
+    uses_wheels: bool
+    seconds: float
+
+
+class MotionModel:
+    def __init__(self, findings: Findings) -> None:
+        self._findings = findings
+        self._lidars: dict[int, _Lidar] = {}
+        self._calibration = WheelCalibration()
+        self._trusts_wheels = True
+        self._wheel_miss, self._wheel_travel = (0.0, 0.0, 0.0), 0.0
+        self._surprise = (1e-4, 1e-4)
+        self.pose = IDENTITY
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget the motion, and keep what was learnt about the robot."""
+        self._previous: Scan | None = None
+        self._clock = 0.0
+        self._history: deque[tuple[float, Pose]] = deque(maxlen=16)
+        self._velocity = (0.0, 0.0, 0.0)
+        self._wheel_motion: Pose | None = None
+
+    def predict(self, scan: Scan) -> Prediction:
+        lidar = self._lidar_of(scan)
+        seconds = min(max(scan.stamp - self._previous.stamp, 0.0), 3600.0) if self._previous else 0.0
+        step = coasted = self.coast(min(seconds, _LONGEST_COAST))
+        wheel_step = self._wheel_step(scan, coasted, max(seconds, lidar.period))
+        uses_wheels = wheel_step is not None and self._trusts_wheels
+        if wheel_step is not None and uses_wheels:
+            step = self._calibration.correct(wheel_step)
+        slack = 0.1 if uses_wheels else 0.5
+        moved = travel(step)
+        position_sigma = math.sqrt(2 * self._surprise[0] + (slack * (moved + 0.02)) ** 2)
+        yaw_sigma = math.sqrt(2 * self._surprise[1] + (slack * (moved + abs(step.yaw) + 0.02)) ** 2)
+
+        turn_rate = self._velocity[2]
+        start = end = IDENTITY
+        half = 0.5 * lidar.sweep.seconds
+        if uses_wheels:
+            span = half or 0.5 * lidar.period
+            start, end = self._wheels_within(scan, -span), self._wheels_within(scan, span)
+            turn_rate = (end.yaw - start.yaw) / (2 * span)
+            if not half:
+                start = end = IDENTITY
+        elif half:
+            start, end = self.coast(-half), self.coast(half)
+        sigmas = (position_sigma, yaw_sigma, lidar.sweep.twist_sigma(turn_rate, lidar.period, uses_wheels))
+        return Prediction(self.pose @ step, sigmas, start, end, turn_rate, wheel_step, uses_wheels, seconds)
+
+    def coast(self, seconds: float) -> Pose:
+        """The motion at the last velocity."""
+        forward, left, turn = (speed * seconds for speed in self._velocity)
+        cos, sin = math.cos(turn / 2), math.sin(turn / 2)
+        return Pose(cos * forward - sin * left, sin * forward + cos * left, turn)
+
+    def correct(self, scan: Scan, prediction: Prediction, match: Match) -> None:
+        step, surprise = self.pose.to(match.pose), prediction.pose.to(match.pose)
+        position, yaw = self._surprise
+        self._surprise = (
+            position + 0.05 * (min(surprise.distance, 0.3) ** 2 - position),
+            yaw + 0.05 * (min(abs(surprise.yaw), 0.3) ** 2 - yaw),
+        )
+        if match.fit > 0.4:
+            self._learn_timing(scan, prediction, match, step)
+        self._judge_wheels(prediction, step)
+        self.pose, self._previous = match.pose, scan
+        self._update_velocity(prediction.seconds)
+
+    def middle_from_stamp(self, scan: Scan, prediction: Prediction) -> Pose:
+        """A stamp names a moment within the sweep. Without odometry to tell which, it is the first, as ROS asks."""
+        lidar = self._lidars[scan.lidar]
+        half = 0.5 * abs(lidar.sweep.seconds)
+        if not half:
+            return IDENTITY
+        if not prediction.uses_wheels:
+            return self.coast(-half if scan.odometry is None else -min(max(lidar.lag.seconds, -half), half))
+        lag = lidar.lag.seconds
+        return self._wheels_within(scan, -(math.copysign(half, lag) if abs(lag) > 0.7 * half else lag))
+
+    def finish_stretch(self, motion: Pose, scan_information: Array) -> tuple[Pose | None, Array]:
+        """At a keyframe: the wheels' motion since the last one, if trusted, and what is known without the scan."""
+        wheel_motion, self._wheel_motion = self._wheel_motion, IDENTITY
+        if wheel_motion is None:
+            return None, np.diag((_COASTING_SIGMAS * (travel(motion) + 0.05)) ** -2)
+        self._calibration.learn(wheel_motion, motion, scan_information)
+        return wheel_motion, np.diag(1 / self._calibration.variances(wheel_motion))
+
+    def _lidar_of(self, scan: Scan) -> _Lidar:
+        lidar = self._lidars.get(scan.lidar)
+        if lidar is None:
+            lidar = self._lidars[scan.lidar] = _Lidar()
+        step = scan.stamp - lidar.stamp
+        if lidar.count and abs(step) < (2.0 if lidar.count < 10 else 10 * lidar.period):
+            lidar.period = max(lidar.period + (step - lidar.period) / min(lidar.count, 100), 0.002)
+        lidar.count += 1
+        lidar.stamp = scan.stamp
+        return lidar
+
+    def _odometry_at(self, scan: Scan, seconds: float = 0.0) -> Pose:
+        assert scan.odometry is not None
+        return Pose(*pose_at(scan.odometry, self._lidars[scan.lidar].lag.seconds + seconds, OVERSHOOT))
+
+    def _wheels_within(self, scan: Scan, seconds: float) -> Pose:
+        """The motion from the middle of the sweep; a leap of the odometry may lie within it."""
+        motion = self._odometry_at(scan).to(self._odometry_at(scan, seconds))
+        coasted = self.coast(seconds)
+        return self._calibration.correct(motion) if travel(coasted.to(motion)) < 0.05 + 2 * abs(seconds) else coasted
+
+    def _wheel_step(self, scan: Scan, coasted: Pose, seconds: float) -> Pose | None:
+        if scan.odometry is None or self._previous is None or self._previous.odometry is None:
+            return None
+        step = self._odometry_at(self._previous).to(self._odometry_at(scan))
+        change = coasted.to(step)
+        if change.distance < 0.6 + 2 * seconds and abs(change.yaw) < 0.7 + 3 * seconds:
+            return step
+        self._findings.report(
+            "odometry_leap",
+            f"The odometry leapt by {step.distance:.1f} m and {abs(math.degrees(step.yaw)):.0f} degrees between two "
+            "scans, as after a reset. The scans alone bridged it.",
+        )
+        return None
+
+    def _learn_timing(self, scan: Scan, prediction: Prediction, match: Match, step: Pose) -> None:
+        lidar, previous = self._lidars[scan.lidar], self._previous
+        lidar.sweep.learn(
+            match.twist, prediction.sigmas[2], match.system, prediction.turn_rate, lidar.period, scan.sweep_seconds
+        )
+        if prediction.wheel_step is None or previous is None or previous.lidar != scan.lidar:
+            return
+        if abs(step.yaw) + abs(prediction.wheel_step.yaw) > 0.01:
+            assert previous.odometry is not None and scan.odometry is not None
+            lidar.lag.learn(previous.odometry, scan.odometry, step.yaw, self._calibration.turn_scale)
+
+    def _judge_wheels(self, prediction: Prediction, step: Pose) -> None:
+        """Jitter cancels in a signed sum of the wheels' misses; slip and fake odometry do not."""
+        if prediction.wheel_step is None:
+            self._wheel_motion = None
+            return
+        claimed = self._calibration.correct(prediction.wheel_step)
+        moved = max(travel(step), travel(claimed))
+        kept = math.exp(-moved / _DISAGREEMENT_MEMORY)
+        x, y, yaw = self._wheel_miss
+        miss = claimed.to(step)
+        self._wheel_miss = x, y, yaw = kept * x + miss.x, kept * y + miss.y, kept * yaw + miss.yaw
+        self._wheel_travel = kept * self._wheel_travel + moved
+        share = (math.hypot(x, y) + 0.3 * abs(yaw)) / (self._wheel_travel + 0.2)
+        self._trusts_wheels = share < (0.5 if self._trusts_wheels else 0.25)
+        if not self._trusts_wheels:
+            self._findings.report(
+                "odometry_distrusted",
+                "The odometry disagreed with the scans, as when wheels slip or odom -> base is a constant. "
+                "It was left out for those stretches.",
+            )
+        if self._wheel_motion is not None:
+            self._wheel_motion = self._wheel_motion @ prediction.wheel_step if self._trusts_wheels else None
+
+    def _update_velocity(self, seconds: float) -> None:
+        self._clock += seconds
+        for then, pose in reversed(self._history):
+            span = self._clock - then
+            if span >= _VELOCITY_BASELINE:
+                x, y, turn = pose.to(self.pose)
+                cos, sin = math.cos(turn / 2), math.sin(turn / 2)
+                self._velocity = ((cos * x + sin * y) / span, (cos * y - sin * x) / span, turn / span)
+                break
+        self._history.append((self._clock, self.pose))

@@ -1,0 +1,80 @@
+"""Coarse search: the best pose in a window, and its best rival, by branch and bound."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lsslam.geometry import Array, Pose
+from lsslam.kernels import branch_bound
+
+_REACH = 20.0  # farther points would ask for finer steps of yaw than they repay
+_MOST_LEVELS = 6
+_LOOK_UPS = 60_000_000
+_RIVAL_ANGLE = 0.15
+
+
+class Window(NamedTuple):
+    """Poses within a box round `centre`. The box's first side points along `heading`."""
+
+    centre: Pose
+    half_length: float
+    half_width: float
+    half_turn: float
+    heading: float = 0.0
+
+
+class Fit(NamedTuple):
+    pose: Pose
+    score: float
+    """The mean closeness of the points to the target, from 0 to 1."""
+    is_certain: bool
+    """False if the search ran out of its budget, so that a better pose may exist."""
+
+
+class SearchGrid:
+    """Closeness to the target points, with its upper bounds, as far as poses in the window can see."""
+
+    def __init__(self, target: Array, cell: float, window: Window) -> None:
+        self._cell, self._window = cell, window
+        self._frame = Pose(window.centre.x, window.centre.y, window.heading)
+        self._half = (math.ceil(window.half_length / cell), math.ceil(window.half_width / cell))
+        points = self._frame.inverse().apply(target) / cell
+        limit = np.add(self._half, _REACH / cell)
+        points = np.ascontiguousarray(points[(np.abs(points) < limit).all(axis=1)], np.float32)
+        self._first = np.floor(points.min(axis=0, initial=0)).astype(int) - 2
+        columns, rows = np.ceil(points.max(axis=0, initial=0)).astype(int) + 4 - self._first
+        self._levels = np.zeros((min(max(self._half).bit_length(), _MOST_LEVELS), rows, columns), np.uint8)
+        branch_bound.mark_closeness(self._levels[0], points, *self._first)
+        branch_bound.build_levels(self._levels)
+
+    def best(self, points: Array, least_score: float) -> Fit | None:
+        return self._search(points, least_score, (0, 0, 0.0, -1, 0.0))
+
+    def rival(self, points: Array, least_score: float, of: Pose, distance: float) -> Fit | None:
+        """The best pose that is at least `distance` from `of`, or clearly turned against it."""
+        x, y, yaw = self._frame.to(of)
+        column, row = round(x / self._cell) - self._first[0], round(y / self._cell) - self._first[1]
+        return self._search(points, least_score, (column, row, yaw, round(distance / self._cell), _RIVAL_ANGLE))
+
+    def _search(self, points: Array, least_score: float, shun: tuple[int, int, float, int, float]) -> Fit | None:
+        ranges = np.hypot(points[:, 0], points[:, 1])
+        near = ranges < _REACH
+        if not near.any():
+            return None
+        cells = np.ascontiguousarray(points[near] / self._cell, np.float32)
+        step = self._cell / max(1.5 * float(ranges[near].mean()), 2.0)
+        turns = math.ceil(min(self._window.half_turn, math.pi) / step)
+        yaws = self._window.centre.yaw - self._frame.yaw + step * np.arange(-turns, turns + 1)
+        (x, y), (half_x, half_y) = -self._first, self._half
+        box = (x - half_x, y - half_y, x + half_x, y + half_y)
+        full = 255 * len(cells)
+        score, turn, column, row, is_certain = branch_bound.best_fit(
+            self._levels, cells, yaws, box, int(least_score * full), shun, _LOOK_UPS
+        )
+        if turn < 0:
+            return None if is_certain else Fit(self._window.centre, least_score, False)
+        found = Pose(float(column - x) * self._cell, float(row - y) * self._cell, float(yaws[turn]))
+        return Fit(self._frame @ found, score / full, is_certain)

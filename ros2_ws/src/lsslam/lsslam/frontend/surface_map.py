@@ -1,0 +1,59 @@
+"""Surfaces as small patches with a mean point and a normal, for the last millimetres of a match."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lsslam.geometry import Array, Pose
+from lsslam.kernels import surface_align
+from lsslam.sensors.samples import FAR, SLIDE
+
+_CELL = 0.1
+_BUCKETS = 1 << 15
+_ITERATIONS = 8
+
+
+class Match(NamedTuple):
+    pose: Pose
+    twist: float
+    """A further turn from the scan's first beam to its last."""
+    fit: float
+    """The share of the samples that lie on a surface."""
+    system: Array
+    """(4, 5) [H | g] over x, y, yaw and twist in the scan's frame, without the prior."""
+
+    @property
+    def information(self) -> Array:
+        """What the scan alone says of the pose. It is singular in a bare corridor."""
+        return self.system[:3, :3]
+
+
+class SurfaceMap:
+    """Fixed in size and unbounded in reach. A patch is forgotten `memory` insertions after it was last seen."""
+
+    def __init__(self, memory: int, buckets: int = _BUCKETS) -> None:
+        self._table = np.zeros((buckets, 4, 8), np.float32)
+        self._memory = memory
+        self._tick = 0
+        self._oldest = 1
+
+    def clear(self) -> None:
+        self._oldest = self._tick + 1
+
+    def insert(self, samples: Array, map_from_samples: Pose, noise: float) -> None:
+        self._tick += 1
+        self._oldest = max(self._oldest, self._tick - self._memory)
+        gate = 0.02 + 3 * noise
+        surface_align.insert(self._table, _CELL, samples, map_from_samples, gate, FAR, self._tick, self._oldest)
+
+    def align(
+        self, samples: Array, start: Pose, prior: Pose, sigmas: tuple[float, float, float], noise: float
+    ) -> Match:
+        """`start` must be right to a decimetre. `sigmas` are the prior's in position and yaw, and the twist's."""
+        system = np.empty((4, 5))
+        x, y, yaw, twist, fit = surface_align.align(
+            self._table, _CELL, self._oldest, samples, start, prior, (sigmas[0], *sigmas), noise, FAR, SLIDE, _ITERATIONS, system
+        )  # fmt: skip
+        return Match(Pose(x, y, yaw), twist, fit, system)

@@ -1,0 +1,157 @@
+"""Tracks every scan in the local map, and picks the keyframes."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lsslam.findings import Findings
+from lsslam.frontend.local_map import LocalMap
+from lsslam.frontend.motion import MotionModel, Prediction
+from lsslam.frontend.search import Window
+from lsslam.frontend.surface_map import Match
+from lsslam.geometry import IDENTITY, Array, Pose
+from lsslam.kernels.sweep import pose_at
+from lsslam.records import Edge, Keyframe, Scan, Step, Tracking
+from lsslam.sensors.deskew import OVERSHOOT, deskew
+from lsslam.sensors.samples import make_samples, range_noise
+from lsslam.sensors.visibility import Outline
+from lsslam.settings import Settings
+
+KEYFRAME_DISTANCE = 0.35
+_KEYFRAME_TURN = 0.35
+_LEAST_SAMPLES = 8
+_STANDING_PATIENCE = 1.5  # seconds; doubles with each keyframe made on the spot
+_EDGE_SHARE = 0.3  # of a match's information: both ends are noisy, and so is the map between them
+_VAGUE = np.diag([1.0, 1.0, 1.0])
+
+
+class _Mark(NamedTuple):
+    """A lidar's last keyframe."""
+
+    pose: Pose
+    stamp: float
+    size: int
+    patience: float
+
+
+class Tracker:
+    """Its local frame is smooth and drifts; keyframes tie it to the map."""
+
+    def __init__(self, settings: Settings, findings: Findings, first_keyframe_id: int = 0) -> None:
+        self._motion = MotionModel(findings)
+        self._local_map = LocalMap()
+        self._next_id = first_keyframe_id
+        self._noise: dict[int, float] = {}
+        self._usual_fit = 0.8
+        self.restart()
+
+    def restart(self) -> None:
+        """The next scan starts a new chain of keyframes."""
+        self._motion.restart()
+        self._local_map.clear()
+        self._marks: dict[int, _Mark] = {}
+        self._local_from_keyframe: Pose | None = None
+
+    def add_scan(self, scan: Scan) -> Step:
+        """Track one scan. The step holds a keyframe when the scan adds something to the map."""
+        if scan.after_break:
+            self.restart()
+        if scan.lidar not in self._noise:
+            self._noise[scan.lidar] = range_noise(scan.points, scan.origin)
+        prediction = self._motion.predict(scan)
+        samples = make_samples(_straighten(scan, prediction), scan.origin, self._noise[scan.lidar], scan.phases)
+        match = self._match(samples, prediction, self._noise[scan.lidar])
+        self._motion.correct(scan, prediction, match)
+        keyframe = edge = None
+        if self._is_keyframe(scan, match):
+            keyframe, edge = self._add_keyframe(scan, prediction, match)
+        return Step(self._tracking(scan, prediction, match), keyframe, edge)
+
+    def _match(self, samples: Array, prediction: Prediction, noise: float) -> Match:
+        if self._local_from_keyframe is None or len(samples) < _LEAST_SAMPLES:
+            return Match(prediction.pose, 0.0, float(len(samples) >= _LEAST_SAMPLES), np.zeros((4, 5)))
+        match = self._local_map.align(samples, prediction.pose, prediction.pose, prediction.sigmas, noise)
+        position_sigma, yaw_sigma, twist_sigma = prediction.sigmas
+        loose = (5 * position_sigma, 5 * yaw_sigma, twist_sigma)
+        surprise = prediction.pose.to(match.pose)
+        if surprise.distance > 2 * position_sigma or abs(surprise.yaw) > 2 * yaw_sigma:
+            match = self._local_map.align(samples, match.pose, prediction.pose, loose, noise)
+        if match.fit < 0.8 * self._usual_fit:
+            match = self._second_thoughts(samples, prediction, match, noise)
+        self._usual_fit += 0.1 * (match.fit - self._usual_fit)
+        return match
+
+    def _second_thoughts(self, samples: Array, prediction: Prediction, match: Match, noise: float) -> Match:
+        """The fit fell: either the view is new, or the prediction was too far off. Look wider to tell."""
+        local_map, guess = self._local_map, prediction.pose
+        plain = local_map.polish(samples, guess, prediction.sigmas, noise)
+        if plain.fit >= match.fit:
+            match = plain
+        if match.fit > 0.7 * self._usual_fit:
+            return match
+        reach = min(0.5 + 2 * prediction.sigmas[0] + 0.5 * prediction.seconds, 3.0)
+        starts = [self._motion.pose, local_map.search(samples, Window(guess, reach, reach, 0.3 + 0.6 * reach))]
+        for start in starts:
+            if start is not None:
+                other = local_map.align(samples, start, guess, (0.3, 0.3, prediction.sigmas[2]), noise)
+                if other.fit > 1.2 * match.fit + 0.1:
+                    match = other
+        return match
+
+    def _is_keyframe(self, scan: Scan, match: Match) -> bool:
+        mark = self._marks.get(scan.lidar)
+        if mark is None or len(scan.points) > 2 * mark.size + _LEAST_SAMPLES:
+            return True
+        motion = mark.pose.to(match.pose)
+        progress = max(motion.distance / KEYFRAME_DISTANCE, abs(motion.yaw) / _KEYFRAME_TURN)
+        if len(scan.points) < 0.5 * mark.size:
+            return progress > 2
+        if progress > 1 or (progress > 0.3 and match.fit < 0.6):
+            return True
+        return match.fit < 0.9 and scan.stamp - mark.stamp > mark.patience
+
+    def _add_keyframe(self, scan: Scan, prediction: Prediction, match: Match) -> tuple[Keyframe, Edge | None]:
+        points = _straighten(scan, prediction, match.twist)
+        noise = self._noise[scan.lidar] = 0.9 * self._noise[scan.lidar] + 0.1 * range_noise(scan.points, scan.origin)
+        self._local_map.insert(
+            make_samples(points, scan.origin, noise), Outline(points, scan.origin), match.pose, noise
+        )
+
+        previous, mark = self._local_from_keyframe, self._marks.get(scan.lidar)
+        motion = previous.to(match.pose) if previous else IDENTITY
+        scan_information = _EDGE_SHARE * match.information
+        wheel_motion, motion_information = self._motion.finish_stretch(motion, scan_information)
+        keyframe = Keyframe(self._next_id, scan.stamp, points, scan.origin, scan.open_ends, wheel_motion)
+        edge = Edge(keyframe.id - 1, keyframe.id, motion, scan_information + motion_information) if previous else None
+
+        is_standing = mark is not None and mark.pose.to(match.pose).distance < 0.3 * KEYFRAME_DISTANCE
+        waited = mark is not None and scan.stamp - mark.stamp > mark.patience
+        patience = mark.patience * (2 if waited else 1) if mark and is_standing else _STANDING_PATIENCE
+        self._marks[scan.lidar] = _Mark(match.pose, scan.stamp, len(points), patience)
+        self._local_from_keyframe = match.pose
+        self._next_id += 1
+        return keyframe, edge
+
+    def _tracking(self, scan: Scan, prediction: Prediction, match: Match) -> Tracking:
+        assert self._local_from_keyframe is not None
+        local_from_base = match.pose @ self._motion.middle_from_stamp(scan, prediction)
+        odom_from_base = local_from_base
+        if scan.odometry is not None:
+            x, y, yaw = pose_at(scan.odometry, 0.0, OVERSHOOT)
+            odom_from_base = Pose(x, y, math.remainder(yaw, math.tau))
+        keyframe_from_base = self._local_from_keyframe.to(local_from_base)
+        information = match.information + _VAGUE
+        has_odometry = scan.odometry is not None
+        return Tracking(
+            scan.stamp, self._next_id - 1, keyframe_from_base, odom_from_base, has_odometry, match.fit, information
+        )
+
+
+def _straighten(scan: Scan, prediction: Prediction, twist: float = 0.0) -> Array:
+    start, end = prediction.middle_from_start, prediction.middle_from_end
+    if twist:
+        start, end = start._replace(yaw=start.yaw - twist / 2), end._replace(yaw=end.yaw + twist / 2)
+    return scan.points if start is IDENTITY else deskew(scan.points, scan.phases, start, end)

@@ -1,0 +1,55 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False, legacy_implicit_noexcept=True
+# distutils: extra_compile_args = -O3 -fno-math-errno
+"""What one scan says about another's points: it hit them too, or looked straight through them."""
+
+from libc.math cimport cos, fabs, sin, sqrt
+
+
+cdef inline int sector_of(float x, float y, int sectors) nogil:
+    """Bearings are measured along a diamond, which rises with the angle and needs no arc tangent."""
+    cdef float turn = x / (fabs(x) + fabs(y) + 1e-12)
+    cdef int sector = <int> (((1 - turn) if y >= 0 else (3 + turn)) * 0.25 * sectors)
+    return sector if 0 <= sector < sectors else 0
+
+
+def outline(const float[:, ::1] points, (float, float) origin, int widest, float[:, ::1] ranges):
+    """Fill (sectors, 2) with the least and greatest range of each pair of neighbouring hits that spans a sector.
+
+    Pairs over `widest` sectors apart span only their own. Sectors with no hit get (inf, 0).
+    """
+    cdef Py_ssize_t i
+    cdef int sectors = ranges.shape[0], sector, before = 0, span, k, index
+    cdef float x, y, reach, earlier = 0, low, high
+    with nogil:
+        for k in range(sectors):
+            ranges[k, 0], ranges[k, 1] = 1e30, 0
+        for i in range(points.shape[0]):
+            x, y = points[i, 0] - origin[0], points[i, 1] - origin[1]
+            reach, sector = sqrt(x * x + y * y), sector_of(x, y, sectors)
+            span = (before - sector + sectors + sectors // 2) % sectors - sectors // 2
+            if i == 0 or span > widest or span < -widest:
+                span, earlier = 0, reach
+            low, high = min(reach, earlier), max(reach, earlier)
+            for k in range(min(span, 0) - 1, max(span, 0) + 2):
+                index = (sector + k + sectors) % sectors
+                ranges[index, 0], ranges[index, 1] = min(ranges[index, 0], low), max(ranges[index, 1], high)
+            before, earlier = sector, reach
+
+
+def vote(const float[:, ::1] ranges, const float[:, ::1] points, (double, double, double) lidar_from_points,
+         float margin, int[:, ::1] votes):
+    """Add one to column 0 of each point within `margin` of the outline, and to column 1 of each in front of it."""
+    cdef Py_ssize_t i
+    cdef float cosine = cos(lidar_from_points[2]), sine = sin(lidar_from_points[2]), x, y, reach
+    cdef int sector
+    with nogil:
+        for i in range(points.shape[0]):
+            x = cosine * points[i, 0] - sine * points[i, 1] + lidar_from_points[0]
+            y = sine * points[i, 0] + cosine * points[i, 1] + lidar_from_points[1]
+            reach, sector = sqrt(x * x + y * y), sector_of(x, y, ranges.shape[0])
+            if ranges[sector, 1] == 0:
+                continue
+            if reach < ranges[sector, 0] - margin:
+                votes[i, 1] += 1
+            elif reach < ranges[sector, 1] + margin:
+                votes[i, 0] += 1

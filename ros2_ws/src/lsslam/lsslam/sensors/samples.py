@@ -1,0 +1,59 @@
+"""Samples: a scan's hits, thinned and given normals.
+
+They are (N, 6) float32 rows of x, y, normal x, normal y, weight and phase. A sample without a normal is a blob, such
+as a table leg. One without weight is a stray point and is never matched.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lsslam.geometry import Array
+from lsslam.kernels import scan_shape
+
+SLIDE = 0.25
+"""A surface within this sine of a weak direction says nothing about it: so small a tilt may be noise."""
+
+FAR = 12.0
+"""The range at which a point's variance has doubled."""
+
+SPACING = 0.025
+LEAST_NOISE, MOST_NOISE = 0.008, 0.05
+_WIDEST_GAP = 1.5
+
+
+def range_noise(points: Array, origin: tuple[float, float]) -> float:
+    """The lidar's noise in metres, from the second differences of its ranges."""
+    ranges = np.hypot(points[:, 0] - origin[0], points[:, 1] - origin[1])
+    bends = np.abs(ranges[:-2] - 2 * ranges[1:-1] + ranges[2:])
+    bends = bends[bends < 5 * MOST_NOISE]
+    if len(bends) < 20:
+        return 2 * LEAST_NOISE
+    rank = int(0.6 * len(bends))  # 60% of a normal variable lies within 0.84 sigma
+    noise = float(np.partition(bends, rank)[rank]) / (0.84 * math.sqrt(6))
+    return min(max(noise, LEAST_NOISE), MOST_NOISE)
+
+
+def make_samples(points: Array, origin: tuple[float, float], noise: float, phases: Array | None = None) -> Array:
+    """`points` are float32 and in order of bearing."""
+    samples = np.empty((len(points), 6), np.float32)
+    if phases is None:
+        phases = np.zeros(len(points), np.float32)
+    samples = samples[: scan_shape.merge_close(points, phases, *origin, SPACING, 0.03 + 4 * noise, samples)]
+    scan_shape.find_normals(samples, *origin, 0.12 + 8 * noise, 0.002 + 1.5 * noise, _WIDEST_GAP)
+    return samples
+
+
+def spread_out(points: Array, spacing: float) -> Array:
+    """The first of the (N, 2) points in each square of side `spacing`."""
+    cells = np.floor(points / spacing).astype(np.int64)
+    _, firsts = np.unique((cells[:, 0] << 32) + cells[:, 1], return_index=True)
+    return np.ascontiguousarray(points[np.sort(firsts)])
+
+
+def sees_all_round(points: Array, origin: tuple[float, float]) -> bool:
+    """Whether the hits leave no quarter of the circle empty, so that turning on the spot shows nothing new."""
+    bearings = np.sort(np.arctan2(points[:, 1] - origin[1], points[:, 0] - origin[0]))
+    return len(bearings) > 0 and bool(np.diff(bearings, append=bearings[0] + math.tau).max() < 1.5)

@@ -1,0 +1,63 @@
+"""The wheels' systematic errors and their noise, learnt where scans measure the motion."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lsslam.geometry import Array, Pose, loosen
+
+# Distance scale, heading of the mount, its offset in x and y, turn scale, and turn for each metre.
+_PRIOR_SIGMAS = np.array([0.05, 0.05, 0.05, 0.05, 0.1, 0.05])
+_PRIOR_NOISE = np.array([0.02, 0.02, 0.03]) ** 2  # for each unit of travel
+_LEAST_NOISE = np.array([0.003, 0.003, 0.003]) ** 2
+_PRIOR_COUNT = 3.0
+_OUTLIER_CHI2 = 16.0
+
+
+def travel(motion: Pose) -> float:
+    """What the wheels' random error grows with: metres, with a share for turning."""
+    return motion.distance + 0.3 * abs(motion.yaw)
+
+
+class WheelCalibration:
+    def __init__(self) -> None:
+        self._information = np.diag(_PRIOR_SIGMAS**-2)
+        self._errors = [0.0] * 6
+        self._squares = _PRIOR_NOISE * _PRIOR_COUNT
+        self._counts = np.full(3, _PRIOR_COUNT)
+
+    @property
+    def turn_scale(self) -> float:
+        return 1 + self._errors[4]
+
+    def correct(self, wheel_motion: Pose) -> Pose:
+        x, y, yaw = wheel_motion
+        scale, heading, offset_x, offset_y, turn, veer = self._errors
+        sin, versine = math.sin(yaw), math.cos(yaw) - 1
+        return Pose(
+            x + scale * x - heading * y + offset_x * versine - offset_y * sin,
+            y + scale * y + heading * x + offset_x * sin + offset_y * versine,
+            yaw + turn * yaw + veer * x,
+        )
+
+    def variances(self, wheel_motion: Pose) -> Array:
+        """Of the corrected motion's x, y and yaw."""
+        return np.maximum(self._squares / self._counts, _LEAST_NOISE) * (travel(wheel_motion) + 0.01)
+
+    def learn(self, wheel_motion: Pose, matched_motion: Pose, scan_information: Array) -> None:
+        """Directions in which the scan says nothing teach nothing."""
+        x, y, yaw = wheel_motion
+        sin, versine = math.sin(yaw), math.cos(yaw) - 1
+        design = np.array([[x, -y, versine, -sin, 0, 0], [y, x, sin, versine, 0, 0], [0, 0, 0, 0, yaw, x]])
+        miss = np.subtract(matched_motion, self.correct(wheel_motion))
+        miss[2] = math.remainder(miss[2], math.tau)
+        variances = self.variances(wheel_motion)
+        weight = loosen(scan_information, np.diag(variances))
+        seen = weight.diagonal() * variances > 0.8
+        self._squares += seen * np.minimum(miss**2, _OUTLIER_CHI2 * variances) / (travel(wheel_motion) + 0.01)
+        self._counts += seen
+        projected = design.T @ weight / (1 + miss @ weight @ miss / _OUTLIER_CHI2)
+        self._information += projected @ design
+        self._errors = (self._errors + np.linalg.solve(self._information, projected @ miss)).tolist()

@@ -85,18 +85,18 @@ def read_yaml(path: Path) -> Any:
 
     numbers: list[int] = []
     lines: list[str] = []
-    size, indent_characters = 0, set()
+    size, indent = 0, ""
     for number, line in TextFile(path).lines():
         size += len(line) + 1
         if size > limits.YAML_CHARACTERS:
             raise InputError(f"{path}: longer than the limit of {limits.YAML_CHARACTERS:,} characters. Check the path.")
         content = line.lstrip(" \t")
         if content and not content.startswith("#"):
-            indent_characters.update(line[: len(line) - len(content)])
+            before, indent = indent, line.removesuffix(content)
+            if not (indent.startswith(before) or before.startswith(indent)):
+                raise InputError(f"{path}, line {number}: indented with both tabs and spaces. Use spaces only.")
         numbers.append(number)
         lines.append(line)
-        if len(indent_characters) > 1 and _nesting_is_ambiguous(lines):
-            raise InputError(f"{path}, line {number}: indented with both tabs and spaces. Use spaces only.")
     try:
         return yaml.safe_load("\n".join(map(_without_tabs, lines)))
     except yaml.MarkedYAMLError as error:
@@ -105,12 +105,6 @@ def read_yaml(path: Path) -> Any:
     except (yaml.YAMLError, RecursionError, ValueError, KeyError, AttributeError, IndexError) as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"{path}: not valid YAML ({cause}). Check that this is the right file.") from None
-
-
-def _nesting_is_ambiguous(lines: list[str]) -> bool:
-    """Whether the last line's depth against the one before depends on how wide a tab is."""
-    indents = [line[: len(line) - len(line.lstrip(" \t"))] for line in lines[-2:] if line.strip()[:1] not in ("", "#")]
-    return len(indents) == 2 and not (indents[0].startswith(indents[1]) or indents[1].startswith(indents[0]))
 
 
 def _without_tabs(line: str) -> str:

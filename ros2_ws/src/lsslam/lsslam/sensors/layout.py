@@ -203,7 +203,7 @@ class _Chooser:
 
     def _choose_odometry(self, layout: Layout, topic: str) -> None:
         wanted, published, wheels = self._settings.odom_topic, layout.published, self._survey.odometry.get(topic)
-        tf_is_fake = published is not None and not published.moved and wheels is not None and wheels.moved
+        tf_is_fake = published is not None and not published.moved and topic in self._survey.driven
         if published is not None and (wanted == "tf" or (not wanted and not tf_is_fake)):
             layout.odometry_source, layout.odometry = "tf", published
             choice = f"Using odometry from TF, '{published.parent}' -> '{published.child}'."

@@ -31,14 +31,16 @@ class OdometryFeed:
         self._clock_ahead = 0.0
         self._skews: list[float] = []
         self._is_fresh = False
+        self._expects_jump = False
 
     def add(self, message: Transform | Odometry) -> bool:
-        """Returns whether time jumped back."""
+        """Returns whether time jumped back here before it did for the scans."""
         self._first_stamp, self._is_fresh = min(self._first_stamp, message.stamp), True
         jumped = False
         for admitted, after_break in self._timeline.admit(message.stamp, message):
             if after_break:
-                self._earlier_track, self._track, jumped = self._track, OdometryTrack(), True
+                self._earlier_track, self._track = self._track, OdometryTrack()
+                jumped, self._expects_jump = not self._expects_jump, False
             self._track.add(admitted.stamp, planar_pose(admitted, self.child_from_base))
         return jumped
 
@@ -68,7 +70,7 @@ class OdometryFeed:
     def restart(self, scan_stamp: float) -> None:
         """Call when the scans' time has jumped back to `scan_stamp`."""
         if self.lead_over(scan_stamp) > LEAP_SECONDS:
-            self._track = OdometryTrack()
+            self._track, self._expects_jump = OdometryTrack(), True
 
     def lead_over(self, stamp: float) -> float:
         """How far the odometry reaches past a scan's stamp."""

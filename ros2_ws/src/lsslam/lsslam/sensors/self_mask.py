@@ -14,7 +14,10 @@ _STEADY = 0.05
 _GAP = 0.2
 """A step in range this large between neighbouring sectors separates two things."""
 _CHANGED_SHARE = 0.25
-_VIEWS_NEEDED = 4
+_FEWEST_VIEWS, _MOST_VIEWS = 4, 40
+_VIEWS_PER_SIGHTING = 4
+_VIEWS_LOST = 2
+"""By each look past a thing: beams miss a thin post now and then."""
 _SCANS_BETWEEN_LOOKS = 24
 _SCANS_BETWEEN_LOOKS_IN_DOUBT = 3
 
@@ -23,13 +26,15 @@ class SelfMask:
     """Drops hits on things that are near, stand apart, and keep their place while the rest of the view changes.
 
     A wall that the robot follows keeps its place too, but runs on out of reach. While the robot stands still the view
-    does not change, so nothing is learnt. A sector is freed as soon as a look sees through it.
+    does not change, so nothing is learnt. A sector is freed when looks see through it, and the more often it
+    has shown the far scene, the longer a thing must stay in it.
     """
 
     def __init__(self) -> None:
         self._view = np.full(_SECTORS, np.nan, np.float32)
         self._steady_ranges = np.zeros(_SECTORS, np.float32)
         self._steady_views = np.zeros(_SECTORS, np.intp)
+        self._views_needed = np.full(_SECTORS, _FEWEST_VIEWS)
         self._blind_ranges: Array | None = None
         self._scans_to_look = 0
 
@@ -57,16 +62,22 @@ class SelfMask:
         steps = np.abs(view - self._view)
         moved = np.count_nonzero(steps > 2 * _STEADY) >= _CHANGED_SHARE * np.count_nonzero(steps >= 0)
         departed = np.abs(view - self._steady_ranges) > _STEADY
-        self._steady_views[departed] = 0
-        self._steady_ranges[departed] = view[departed]
+        self._steady_views[departed] -= _VIEWS_LOST
+        given_up = departed & (self._steady_views <= 0)
+        self._steady_views[given_up] = 0
+        self._steady_ranges[given_up] = view[given_up]
         apart = _near_and_apart(view)
         if moved:
             self._view = view
-            self._steady_views[apart] += 1
-        own = self._steady_views >= _VIEWS_NEEDED
+            self._steady_views[apart] += given_up[apart] | ~departed[apart]
+            self._views_needed[given_up & (view > _REACH)] += _VIEWS_PER_SIGHTING
+        needed = np.minimum(self._views_needed, _MOST_VIEWS)
+        self._steady_views = np.minimum(self._steady_views, needed + _VIEWS_LOST)
+        own = self._steady_views >= needed
         self._blind_ranges = _widened(np.where(own, self._steady_ranges + 2 * _STEADY, 0)) if own.any() else None
         unmasked = apart if self._blind_ranges is None else apart[view[apart] > self._blind_ranges[apart]]
-        self._scans_to_look = _SCANS_BETWEEN_LOOKS_IN_DOUBT if len(unmasked) else _SCANS_BETWEEN_LOOKS
+        is_in_doubt = (self._views_needed[unmasked] < _MOST_VIEWS).any()
+        self._scans_to_look = _SCANS_BETWEEN_LOOKS_IN_DOUBT if is_in_doubt else _SCANS_BETWEEN_LOOKS
 
 
 def _near_and_apart(view: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import zlib
 
 from lsslam import limits
@@ -11,6 +12,7 @@ from lsslam.sensors.messages import Cloud, LaserScan, Message, Odometry, Transfo
 from lsslam.sensors.transforms import Link, TransformTree
 
 _FINGERPRINTS = 20
+_DRIVEN_METRES = 0.5
 
 
 class Lidar:
@@ -44,11 +46,13 @@ class Survey:
         """By topic and frame."""
         self.odometry: dict[str, Link] = {}
         """By topic."""
+        self.driven: set[str] = set()
+        """The odometry topics that have left their start."""
 
     @property
     def version(self) -> int:
         """Changes whenever a layout chosen from this survey might."""
-        return self.tree.version + len(self.lidars) + len(self.odometry)
+        return self.tree.version + len(self.lidars) + len(self.odometry) + len(self.driven)
 
     def add(self, message: Message) -> Link | Lidar:
         """Returns the message's source. Raises as `check_message` does, and then changes nothing."""
@@ -59,6 +63,8 @@ class Survey:
             link = self.odometry.get(message.topic) or self.odometry.setdefault(message.topic, Link(message))
             if (message.parent, message.child) == (link.parent, link.child):
                 link.update(message)
+                if math.dist(link.first.translation, message.translation) > _DRIVEN_METRES:
+                    self.driven.add(message.topic)
             return link
         lidar = self.lidars.get(message[:2])
         if lidar is None:

@@ -24,14 +24,14 @@ class Link:
         self.parent, self.child = first.parent, first.child
         self.static = isinstance(first, Transform) and first.static
         self.moved = False
-        self.latest = first
+        self.first = self.latest = first
         self._history = [first]
 
     def update(self, message: Transform | Odometry) -> None:
         before, self.latest = self.latest, message
         history = self._history
         if not self.moved:
-            first = history[0]
+            first = self.first
             if (
                 self.static
                 or math.dist(first.translation + first.rotation, message.translation + message.rotation) < _STILL

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from lsslam.kernels.beams import project_beams
+
+READINGS = st.one_of(st.floats(width=32), st.floats(0, 12, width=32), st.just(np.inf))
+
+
+@given(
+    arrays(np.float32, st.integers(0, 300), elements=READINGS),
+    st.floats(-7, 7),
+    st.floats(-0.1, 0.1),
+    st.integers(0, 4),
+)
+def test_agrees_with_numpy(ranges, start, step, margin):
+    mount, count = np.array([[0.6, 0.8, 0.3], [0.8, -0.6, -0.1]]), len(ranges)
+    points, phases, ends = (np.empty(shape, np.float32) for shape in ((count, 2), count, (count, 2)))
+    hits, opens = project_beams(ranges, start, step, mount, 0.25, 10.0, margin, 4.0, points, phases, ends)
+
+    angles = start + step * np.arange(count)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)]) @ mount[:, :2].T
+    is_hit = (ranges >= 0.25) & (ranges < 10)
+    open_beams = [i for i in range(margin, count - margin) if (ranges[i - margin : i + margin + 1] >= 10).all()]
+    np.testing.assert_allclose(points[:hits], ranges[is_hit, None] * directions[is_hit] + mount[:, 2], atol=1e-5)
+    np.testing.assert_allclose(phases[:hits], (np.flatnonzero(is_hit) - (count - 1) / 2) / max(count - 1, 1), atol=1e-6)
+    np.testing.assert_allclose(ends[:opens], 4 * directions[open_beams] + mount[:, 2], atol=1e-5)
+
+
+def test_short_outputs_are_refused():
+    short = np.empty((2, 2), np.float32)
+    with pytest.raises(ValueError):
+        project_beams(np.ones(3, np.float32), 0, 1, np.eye(2, 3), 0, 9, 1, 1, short, short[0], short)

@@ -1,0 +1,55 @@
+import math
+
+import numpy as np
+
+from lsslam.sensors.projection import AT_BASE, project_scan
+from lsslam.sensors.self_mask import SelfMask
+from lsslam.settings import Settings
+from support.assembly import laser
+
+ANGLES = np.radians(np.arange(360) + 0.25)
+POSTS = np.isin(np.arange(360) // 4, [10, 35, 55, 80])
+
+
+def room(x, y):
+    """Ranges from (x, y) in a room of 8 m by 4 m."""
+    cos, sin = np.cos(ANGLES), np.sin(ANGLES)
+    return np.minimum((np.where(cos > 0, 8, 0) - x) / cos, (np.where(sin > 0, 4, 0) - y) / sin)
+
+
+def hits_dropped(views):
+    mask, rng, dropped = SelfMask(), np.random.default_rng(0), []
+    for ranges in views:
+        sweep = project_scan(laser(ranges=ranges + rng.normal(0, 0.01, 360), angle_min=ANGLES[0]), AT_BASE, Settings())
+        dropped.append(len(sweep.points) - len(mask.filter(sweep, AT_BASE.origin).points))
+    return dropped
+
+
+def test_posts_that_travel_with_the_robot_are_dropped_within_a_metre():
+    dropped = hits_dropped(np.where(POSTS, 0.25, room(1 + 0.04 * step, 2)) for step in range(120))
+    assert dropped[25:] == [POSTS.sum()] * 95
+
+
+def test_the_same_posts_stay_while_the_robot_stands_still():
+    assert not any(hits_dropped([np.where(POSTS, 0.25, room(3, 2))] * 200))
+
+
+def test_a_wall_that_the_robot_follows_stays():
+    assert not any(hits_dropped(room(1 + 0.04 * step, 0.3) for step in range(150)))
+
+
+def test_a_thin_leg_that_the_robot_passes_stays():
+    def view(x):
+        ranges, leg = room(x, 2), complex(4 - x, 0.4)
+        beam = round(math.degrees(np.angle(leg)))
+        ranges[beam - 1 : beam + 2] = abs(leg)
+        return ranges
+
+    assert not any(hits_dropped(view(2 + 0.02 * step) for step in range(200)))
+
+
+def test_a_sector_is_freed_when_its_post_is_taken_off():
+    with_posts = [np.where(POSTS, 0.25, room(1 + 0.04 * step, 2)) for step in range(50)]
+    without = [room(3 + 0.02 * step, 2) for step in range(60)]
+    dropped = hits_dropped([*with_posts, *without, np.where(POSTS, 0.25, room(4.2, 2))])
+    assert dropped[49] == POSTS.sum() and dropped[-1] == 0

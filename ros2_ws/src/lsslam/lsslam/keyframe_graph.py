@@ -83,13 +83,15 @@ class KeyframeGraph:
         band = band[self.chains[band] == PLACED]
         return band[np.hypot(self.poses[band, 0] - pose.x, self.poses[band, 1] - pose.y) < radius]
 
-    def add_keyframe(self, keyframe: Keyframe, edge: Edge | None) -> None:
+    def add_keyframe(self, keyframe: Keyframe, edge: Edge | None, start: Pose = IDENTITY) -> None:
         """Without an edge from a known keyframe it starts a chain, which is the map if there is none yet."""
         if edge is not None and edge.source in self.keyframes:
             self._add_node(keyframe, self.pose(edge.source) @ edge.source_from_target, self.chains[edge.source])
             self.add_edge(edge)
+        elif self.keyframes:
+            self._add_node(keyframe, IDENTITY, keyframe.id + 1)
         else:
-            self._add_node(keyframe, IDENTITY, keyframe.id + 1 if self.keyframes else PLACED)
+            self._add_node(keyframe, start, PLACED)
 
     def drop_keyframe(self, keyframe_id: int) -> None:
         """Paths still lead through it for as long as it has edges."""

@@ -13,9 +13,11 @@ from lsslam.settings import Settings
 
 class Slam:
     def __init__(self, settings: Settings, findings: Findings, resumed: MapContents | None = None) -> None:
-        self._tracker = Tracker(settings, findings, resumed.next_keyframe_id if resumed else 0)
+        first_id = resumed.next_keyframe_id if resumed else 0
+        self._findings = findings
+        self._tracker = Tracker(settings, findings, first_id)
         self._closer = LoopCloser(settings, resumed)
-        self.back_end = BackEnd(settings, resumed, hold=True)
+        self.back_end = BackEnd(settings, resumed, hold=first_id)
         if settings.map_start_pose:
             self._closer.suggest(Pose(*settings.map_start_pose))
 
@@ -33,3 +35,9 @@ class Slam:
         self.back_end.optimize(wholly=True)
         if refine:
             self.back_end.refine()
+        if unplaced := self.back_end.unplaced_count():
+            self._findings.report(
+                "unplaced",
+                f"{unplaced} keyframes were made where nothing of the map was recognised. They are kept in the store, "
+                "and left out of the map and the trajectory.",
+            )

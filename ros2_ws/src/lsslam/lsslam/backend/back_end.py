@@ -11,7 +11,7 @@ from lsslam.backend.refinement import refine
 from lsslam.backend.retirement import Retirer
 from lsslam.backend.solver import relax_poses
 from lsslam.backend.tracks import Tracks, place_tracks
-from lsslam.geometry import Array, Pose
+from lsslam.geometry import IDENTITY, Array, Pose
 from lsslam.keyframe_graph import PLACED, KeyframeGraph
 from lsslam.records import Correction, Edge, Keyframe, MapContents, Retirement, Tracking, Trajectory
 from lsslam.settings import Settings
@@ -34,26 +34,29 @@ class _News:
 
 
 class BackEnd:
-    """With `hold`, the poses in `contents` stay put, and its scans are left out of the trajectory."""
+    """Keyframes in `contents` with ids below `hold` are a resumed map: they stay put, and their scans are left out of
+    the trajectory.
+    """
 
-    def __init__(self, settings: Settings, contents: MapContents | None = None, hold: bool = False) -> None:
+    def __init__(self, settings: Settings, contents: MapContents | None = None, hold: int = 0) -> None:
         contents = contents or MapContents()
         self._graph = KeyframeGraph(contents)
         self._retirer = Retirer(self._graph, contents.retirements)
         self._tracks = Tracks(contents.tracks)
-        self._first_track = len(self._tracks) if hold else 0
+        self._first_track = int(np.count_nonzero(contents.tracks["keyframe"] < hold))
         self._stored_tracks = len(self._tracks)
-        self._held = set(contents.poses) if hold else set()
+        self._held = {self._retirer.resolve(old)[0] for old in range(hold)} & set(contents.poses)
         self._for_store, self._for_front_end = _News(), _News()
         self._unsolved: list[int] = []
         self._loop_hops = 0
         self._whole_solve_at = self._graph.newest
 
-    def add_keyframe(self, keyframe: Keyframe, edge: Edge | None) -> None:
+    def add_keyframe(self, keyframe: Keyframe, edge: Edge | None, start: Pose = IDENTITY) -> None:
+        """`start` is where the very first keyframe goes."""
         graph = self._graph
         if keyframe.id <= graph.newest:
             return
-        graph.add_keyframe(keyframe, edge)
+        graph.add_keyframe(keyframe, edge, start)
         self._for_store.keyframes.append(keyframe)
         self._for_store.moved.add(keyframe.id)
         self._for_store.slots.update(graph.slots_at(keyframe.id))
@@ -113,6 +116,9 @@ class BackEnd:
     def pose_of(self, keyframe_id: int) -> Pose | None:
         heir, heir_from_keyframe = self._retirer.resolve(keyframe_id)
         return self._graph.pose(heir) @ heir_from_keyframe if self._graph.is_placed(heir) else None
+
+    def unplaced_count(self) -> int:
+        return len(self._graph.keyframes) - len(self._graph.placed_ids())
 
     def correction(self) -> Correction:
         return self._correction(self._graph.keyframes, self._graph.slots.values(), list(self._retirer.retirements))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -88,7 +89,7 @@ class Retirer:
 
     def _is_crowded(self, ids: Array) -> bool:
         listed = ids.tolist()
-        passes = 1 + sum(later - earlier > _PASS_GAP for earlier, later in zip(listed, listed[1:], strict=False))
+        passes = 1 + sum(later - earlier > _PASS_GAP for earlier, later in itertools.pairwise(listed))
         is_settled = len(listed) > 1 and not self._heirs.isdisjoint(listed)
         return is_settled or passes > _MOST_PASSES or len(listed) > _MOST_KEYFRAMES
 

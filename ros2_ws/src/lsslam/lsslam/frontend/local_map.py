@@ -32,7 +32,7 @@ class _View(NamedTuple):
 
 
 class LocalMap:
-    """Occupancy grids bring a scan near, coarse to fine; surface patches finish the match and tell what it constrains."""
+    """Occupancy grids bring a scan near, coarse to fine; surface patches finish the match."""
 
     def __init__(self) -> None:
         self._views: deque[_View] = deque(maxlen=_KEPT_VIEWS)

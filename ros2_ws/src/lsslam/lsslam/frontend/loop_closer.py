@@ -7,15 +7,17 @@ import math
 import numpy as np
 
 from lsslam.frontend.closure_matcher import ClosureMatcher, Comparison, Submap
+from lsslam.frontend.rejoiner import Rejoiner
 from lsslam.frontend.search import SearchGrid, Window
 from lsslam.geometry import Array, Pose, loosen, wrap
-from lsslam.keyframe_graph import KeyframeGraph
+from lsslam.keyframe_graph import PLACED, KeyframeGraph
 from lsslam.records import Correction, Edge, Keyframe, MapContents
 from lsslam.sensors.samples import spread_out
 from lsslam.settings import Settings
 
 _ATTEMPT_EVERY = 3  # keyframes
 _FAR_LOOK_EVERY = 4  # attempts
+_BACKLOG_A_KEYFRAME = 4
 _LEAST_AGE = 40  # keyframes; younger ones are still in the tracker's local map
 _VIEW_REACH = 2.5  # keyframes this far apart still see much the same
 _WIDEST = 25.0
@@ -26,6 +28,7 @@ _LONG_OFFSETS = (0, -3, -6, -10, -15, -20)
 _RIVAL_SHARE = 0.85
 _CLOSURE_SHARE = 0.15  # of a match's information
 _OPEN_INFORMATION = np.eye(3)
+_FOUND_INFORMATION = np.diag(np.array([0.1, 0.1, 0.03]) ** -2)
 
 
 class LoopCloser:
@@ -35,26 +38,30 @@ class LoopCloser:
         self._is_enabled = settings.do_loop_closing
         self._graph = KeyframeGraph(known)
         self._matcher = ClosureMatcher(self._graph)
-        self._next_attempt = self._next_far_look = 0
+        self._rejoiner = Rejoiner(self._graph)
+        self._backlog: list[int] = []
+        self._attempts_to_far_look = 0
         self._misses = 0
 
     def suggest(self, map_from_base: Pose) -> None:
         """Say roughly where the next keyframe is, in case its chain has not found the map."""
+        self._rejoiner.suggest(map_from_base)
 
     def add_keyframe(self, keyframe: Keyframe, edge: Edge | None) -> list[Edge]:
         if keyframe.id <= self._graph.newest:
             return []
         self._graph.add_keyframe(keyframe, edge)
-        if not self._graph.is_placed(keyframe.id):
+        if found := self._rejoiner.locate(keyframe):
+            return [self._join(keyframe.id, found)]
+        if not self._is_enabled or not self._graph.is_placed(keyframe.id):
             return []
-        if not self._is_enabled or keyframe.id < self._next_attempt:
-            return []
-        self._next_attempt = keyframe.id + _ATTEMPT_EVERY
-        closure = self._close_loop(keyframe.id)
-        if closure is None:
-            return []
-        self._graph.add_edge(closure._replace(accepted=False))
-        return [closure]
+        due = [self._backlog.pop() for _ in range(min(len(self._backlog), _BACKLOG_A_KEYFRAME))]
+        if keyframe.id % _ATTEMPT_EVERY == 0:
+            due.append(keyframe.id)
+        closures = [closure for new in due if self._graph.is_placed(new) and (closure := self._close_loop(new))]
+        for closure in closures:
+            self._graph.add_edge(closure._replace(accepted=False))
+        return closures
 
     def apply(self, correction: Correction) -> None:
         graph = self._graph
@@ -72,12 +79,22 @@ class LoopCloser:
                     graph.pose(later - 1) @ graph.edge(graph.slots[later - 1, later]).source_from_target
                 )
 
+    def _join(self, new_id: int, map_from_new: Pose) -> Edge:
+        """Tie a chain to the map. The loops that it made meanwhile are searched for over the next keyframes."""
+        new = self._matcher.submap(new_id, _NEW_OFFSETS)
+        old, comparison = self._compare_at(map_from_new, self._graph.placed_ids(), new)
+        closure, found = self._edge(old, new, comparison), self._graph.pose(old.anchor).to(map_from_new)
+        if comparison.overlap < 0.35 or found.to(comparison.old_from_new).distance > 0.3:
+            closure = closure._replace(source_from_target=found, information=_FOUND_INFORMATION)
+        self._backlog = self._graph.join(closure).tolist()[-2::-_ATTEMPT_EVERY]
+        self._graph.add_edge(closure)
+        return closure
+
     def _close_loop(self, new: int) -> Edge | None:
         """Of the old keyframes that may be in view, try the one that the graph ties to this one most loosely."""
         graph, pose = self._graph, self._graph.pose(new)
-        looks_far = new >= self._next_far_look
-        if looks_far:
-            self._next_far_look = new + _FAR_LOOK_EVERY * _ATTEMPT_EVERY
+        looks_far = not self._attempts_to_far_look
+        self._attempts_to_far_look = (self._attempts_to_far_look - 1) % _FAR_LOOK_EVERY
         nearby = graph.near(pose, _VIEW_REACH + (_WIDEST if looks_far else 1.0))
         nearby = nearby[nearby < new - _LEAST_AGE]
         if not len(nearby):
@@ -103,7 +120,7 @@ class LoopCloser:
             alike = possible & (looseness > looseness[best] - 1.5)
             closure = self._search_wide(ids[alike], new, window)
             if closure is not None:
-                self._next_far_look = new
+                self._attempts_to_far_look = 0
         if closure is not None:
             self._misses = 0
         elif distances[best] < 1.0 and abs(math.remainder(offsets[best, 2], math.tau)) < 1.0:
@@ -132,18 +149,18 @@ class LoopCloser:
     def _search_wide(self, old_ids: Array, new_id: int, window: Window) -> Edge | None:
         graph, new = self._graph, self._matcher.submap(new_id, _LONG_OFFSETS)
         cell = 0.1 if window.half_length < 1.5 else 0.2
-        seen = [graph.pose(old).apply(graph.keyframes[old].points) for old in self._viewpoints(old_ids)]
+        seen = [graph.pose(old).apply(graph.keyframes[old].points) for old in self._viewpoints(old_ids, new_id)]
         grid = SearchGrid(spread_out(np.concatenate(seen), cell / 2), cell, window)
         points = spread_out(new.sparse_points, 2 * cell)
         found = grid.best(points, least_score=0.35)
         if found is None or not found.is_certain:
             return None
-        old, comparison = self._compare_at(found.pose, old_ids, new, window)
+        old, comparison = self._compare_at(found.pose, old_ids, new)
         if not _is_convincing(comparison):
             return None
         rival = grid.rival(points, _RIVAL_SHARE * found.score, found.pose, 3 * cell)
         if rival is not None:
-            rival_old, other = self._compare_at(rival.pose, old_ids, new, window)
+            rival_old, other = self._compare_at(rival.pose, old_ids, new)
             gap = (graph.pose(old.anchor) @ comparison.old_from_new).to(
                 graph.pose(rival_old.anchor) @ other.old_from_new
             )
@@ -153,15 +170,15 @@ class LoopCloser:
                 return None
         return self._edge(old, new, comparison)
 
-    def _viewpoints(self, ids: Array) -> list[int]:
+    def _viewpoints(self, ids: Array, new_id: int) -> list[int]:
         """One keyframe for each metre and quarter turn, among these and those that led up to them."""
         graph = self._graph
-        ids = np.unique(np.clip(ids[:, None] + np.array([-12, 0, 12]), 0, graph.newest - _LEAST_AGE))
-        ids = ids[graph.chains[ids] == graph.chains[graph.newest]]
+        ids = np.unique(np.clip(ids[:, None] + np.array([-12, 0, 12]), 0, new_id - _LEAST_AGE))
+        ids = ids[graph.chains[ids] == PLACED]
         cells = np.floor(graph.poses[ids] / (1.0, 1.0, math.pi / 2)).astype(np.int64) @ (1 << 40, 1 << 8, 1)
         return list(ids[np.unique(cells, return_index=True)[1]].tolist())
 
-    def _compare_at(self, pose: Pose, old_ids: Array, new: Submap, window: Window) -> tuple[Submap, Comparison]:
+    def _compare_at(self, pose: Pose, old_ids: Array, new: Submap) -> tuple[Submap, Comparison]:
         offsets = self._graph.poses[old_ids] - pose
         anchor = int(old_ids[(np.hypot(offsets[:, 0], offsets[:, 1]) + 0.5 * np.abs(wrap(offsets[:, 2]))).argmin()])
         old, start = self._matcher.submap(anchor, (*_OLD_OFFSETS, -18, 18)), self._graph.pose(anchor).to(pose)

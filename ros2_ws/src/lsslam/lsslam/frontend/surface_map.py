@@ -54,6 +54,7 @@ class SurfaceMap:
         """`start` must be right to a decimetre. `sigmas` are the prior's in position and yaw, and the twist's."""
         system = np.empty((4, 5))
         x, y, yaw, twist, fit = surface_align.align(
-            self._table, _CELL, self._oldest, samples, start, prior, (sigmas[0], *sigmas), noise, FAR, SLIDE, _ITERATIONS, system
+            self._table, _CELL, self._oldest, samples, start, prior, (sigmas[0], *sigmas),
+            noise, FAR, SLIDE, _ITERATIONS, system
         )  # fmt: skip
         return Match(Pose(x, y, yaw), twist, fit, system)

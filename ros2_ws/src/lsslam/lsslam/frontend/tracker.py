@@ -65,10 +65,16 @@ class Tracker:
         samples = make_samples(_straighten(scan, prediction), scan.origin, self._noise[scan.lidar], scan.phases)
         match = self._match(samples, prediction, self._noise[scan.lidar])
         self._motion.correct(scan, prediction, match)
+        self._last = scan, prediction, match.twist
         keyframe = edge = None
         if self._is_keyframe(scan, match):
             keyframe, edge = self._add_keyframe(scan, prediction, match)
         return Step(self._tracking(scan, prediction, match), keyframe, edge)
+
+    def last_points(self) -> Array:
+        """The last scan's hits, de-skewed, in the base frame at its stamp."""
+        scan, prediction, twist = self._last
+        return self._motion.middle_from_stamp(scan, prediction).inverse().apply(_straighten(scan, prediction, twist))
 
     def _match(self, samples: Array, prediction: Prediction, noise: float) -> Match:
         if self._local_from_keyframe is None or len(samples) < _LEAST_SAMPLES:

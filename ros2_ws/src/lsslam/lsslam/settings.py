@@ -27,8 +27,12 @@ class Settings:
     odom_topic: str = _setting("", "An Odometry topic, `tf` or `none`. Empty: TF, or else the wheels' topic.")
     min_laser_range: float = _setting(0.0, "Nearer returns are ignored.", "m", (0.0, 100.0))
     max_laser_range: float = _setting(40.0, "Farther returns are ignored.", "m", (0.5, 200.0))
-    cloud_min_height: float = _setting(0.1, "Cloud points below this in the base frame are ignored.", "m", (-50.0, 50.0))
-    cloud_max_height: float = _setting(1.5, "Cloud points above this in the base frame are ignored.", "m", (-50.0, 50.0))
+    cloud_min_height: float = _setting(
+        0.1, "Cloud points below this in the base frame are ignored.", "m", (-50.0, 50.0)
+    )
+    cloud_max_height: float = _setting(
+        1.5, "Cloud points above this in the base frame are ignored.", "m", (-50.0, 50.0)
+    )
     resolution: float = _setting(0.05, "The side of a cell of the published map.", "m", (0.005, 1.0))
     do_loop_closing: bool = _setting(True, "Search for loop closures.")
     refine_before_save: bool = _setting(True, "Refine poses and surfaces together before the map is saved.")
@@ -38,3 +42,7 @@ class Settings:
     map_update_interval: float = _setting(2.0, "The least time between two published maps.", "s", (0.05, 3600.0))
     transform_publish_period: float = _setting(0.05, "The period of map -> odom; 0 sends none.", "s", (0.0, 10.0))
     transform_timeout: float = _setting(0.2, "How far ahead map -> odom is stamped.", "s", (0.0, 10.0))
+    transform_publisher: str = _setting(
+        "optimizer", "The node that sends map -> odom.", choices=("optimizer", "scan_matcher")
+    )
+    map_folder: str = _setting("", "Where the optimizer keeps maps. Empty: `lsslam` in ROS's home, ~/.ros.")

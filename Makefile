@@ -1,0 +1,23 @@
+# Each target first sets up what it needs, in .venv-*. LSSLAM_ROS=jazzy|kilted|none chooses the ROS wheels.
+PYTHON ?= python3
+RUN = $(PYTHON) tools/environment.py
+OUT ?= out/demo
+
+.PHONY: demo test lint benchmark
+
+# make demo [INPUT=recording] [OUT=dir] [RATE=n]
+demo:
+	@$(RUN) python tools/demo.py --out "$(OUT)" $(if $(INPUT),--input "$(INPUT)") $(if $(RATE),--rate "$(RATE)")
+
+test: lint
+	$(RUN) python -m pytest
+
+lint:
+	$(RUN) ruff check
+	$(RUN) ruff format --check
+	$(RUN) mypy
+	$(RUN) lint-imports
+
+BENCHMARKS ?= accuracy speed scale live
+benchmark:
+	@set -e; for name in $(BENCHMARKS); do $(RUN) python benchmarks/$$name.py; done

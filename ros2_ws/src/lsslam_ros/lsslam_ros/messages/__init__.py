@@ -1,0 +1,1 @@
+"""Between the library's records and ROS messages."""

@@ -1,0 +1,1 @@
+"""What every node has: threads, parameters, diagnostics, and the transform that either may send."""

@@ -1,0 +1,74 @@
+"""The life of a node's process: start, signals, refusal of bad input, and a clean end."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+from collections.abc import Callable
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from lsslam.errors import InputError
+
+Stopped = Callable[[], bool]
+
+# Seconds for which a thread that solves or searches may keep the interpreter from the one that tracks.
+_SWITCH_INTERVAL = 1e-4
+
+
+def run_node(name: str, work: Callable[[Node, Stopped], None]) -> int:
+    """Run `work` and return the exit status. SIGINT and SIGTERM only ask it to stop, so ROS still works as it ends."""
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = Node(name, automatically_declare_parameters_from_overrides=True)
+    except Exception as error:  # rclpy has no common base for its errors.
+        print(f"{name}: cannot start: {error}. Check the arguments and the parameter files.", file=sys.stderr)
+        return 2
+    try:
+        work(node, lambda: bool(signals))
+    except InputError as error:
+        node.get_logger().fatal(str(error))
+        return 2
+    finally:
+        node.destroy_node()
+        rclpy.shutdown()
+    return 0
+
+
+class ServiceThread:
+    """Serves the node's services, clients and parameters within a `with` block. These callbacks may take long."""
+
+    def __init__(self, node: Node, on_error: Callable[[Exception], None]) -> None:
+        self._executor, self._on_error, self._stopping = SingleThreadedExecutor(), on_error, False
+        self._executor.add_node(node)
+        self._thread = threading.Thread(target=self._serve, name="services", daemon=True)
+
+    def __enter__(self) -> ServiceThread:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+        self._thread.join()
+        self._executor.shutdown()
+
+    def stop(self) -> bool:
+        """Take no more requests. Returns whether the last one has been answered."""
+        self._stopping = True
+        self._executor.wake()
+        return not self._thread.is_alive()
+
+    def _serve(self) -> None:
+        while not self._stopping:
+            try:
+                self._executor.spin_once(timeout_sec=1.0)
+            except Exception as error:
+                self._on_error(error)

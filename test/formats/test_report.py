@@ -119,6 +119,6 @@ def test_names_stay_text(seen):
 
 def test_a_lone_poor_scan_is_no_weak_stretch():
     qualities = np.full(100, 0.9)
-    qualities[[0, 20]], qualities[50:60], qualities[95:] = 0.0, 0.1, 0.2
-    assert [stretch[:2] for stretch in weak_stretches(qualities)] == [(51, 58), (96, 99)]
+    qualities[[0, 20]], qualities[50:60], qualities[95:] = 0.1, 0.1, 0.2
+    assert [stretch[:2] for stretch in weak_stretches(qualities)] == [(49, 60), (94, 99)]
     assert weak_stretches(np.empty(0)) == []

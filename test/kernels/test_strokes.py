@@ -79,7 +79,7 @@ def test_strokes_agree_with_numpy(surfaces):
         (
             np.where(joined[:, None], np.roll(hits, 1, axis=0), hits),
             hits,
-            np.where(near, VOTES.near_hit, VOTES.far_hit),
+            np.select([near, flat], [VOTES.near_hit, VOTES.far_hit], VOTES.lone_far_hit),
         ),
     ]
     np.testing.assert_allclose(strokes, [np.column_stack(layer) for layer in expected], atol=1e-9)

@@ -81,6 +81,13 @@ def test_later_evidence_wins_but_not_at_a_glance(before, after, expected):
     assert cell_at(drawn(history + change[:2]), 2.02, 0.02) == FREE + OCCUPIED - expected
 
 
+def test_a_far_stray_return_shows_only_if_it_comes_again():
+    points = 2 * RAYS
+    points[0] = (12.02, 0.02)
+    assert drawn([keyframe(0, points)]).cells.shape == drawn([ring(0)]).cells.shape
+    assert cell_at(drawn([keyframe(0, points), keyframe(1, points)]), 12.03, 0.02) == OCCUPIED
+
+
 def test_beams_that_met_nothing_clear_weakly():
     dropouts = [keyframe(number, open_ends=3 * RAYS) for number in range(1, 6)]
     occupancy = drawn([ring(0), *dropouts])
@@ -97,8 +104,8 @@ def test_updates_end_as_a_fresh_drawing_would(lanes):
     assert renderer.update(keyframes[:10] + keyframes[15:], poses)
 
     fresh = draw_map(MapContents(keyframes[:10] + keyframes[15:], poses=poses), 0.05)
-    np.testing.assert_array_equal(renderer.occupancy(cropped=True).cells, fresh.cells)
-    np.testing.assert_allclose(centres(renderer.occupancy(), OCCUPIED), centres(fresh, OCCUPIED))
+    for value in (FREE, OCCUPIED):
+        np.testing.assert_allclose(centres(renderer.occupancy(), value), centres(fresh, value), atol=1e-9)
 
 
 def test_a_move_too_small_to_see_redraws_nothing(lanes):
@@ -130,7 +137,7 @@ def test_one_wild_pose_is_left_out(wild, place):
     occupancy = drawn([ring(number) for number in range(5)], poses)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert max(occupancy.cells.shape) < 100
+    assert max(occupancy.cells.shape) < 120
     assert peak < 5e6
 
 

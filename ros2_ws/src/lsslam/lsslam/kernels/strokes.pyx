@@ -82,9 +82,10 @@ def fit_surfaces(const float[:, ::1] points, double span, double roughness, doub
 def trace_beams(
     const double[:, ::1] surfaces, double ox, double oy, lengths, votes, double[:, :, ::1] strokes
 ):
-    cdef double cell, depth, margin, margin_slope, near, max_gap, near_hit, far_hit, near_miss, far_miss, fade
+    cdef double cell, depth, margin, margin_slope, near, max_gap
+    cdef double near_hit, far_hit, lone_far_hit, near_miss, far_miss, fade
     cell, depth, margin, margin_slope, near, max_gap = lengths
-    near_hit, far_hit, near_miss, far_miss, fade = votes
+    near_hit, far_hit, lone_far_hit, near_miss, far_miss, fade = votes
     cdef Py_ssize_t count = surfaces.shape[0], i
     cdef double x, y, nx, ny, ux, uy, distance, facing, clearance, clear, nearer, miss
     cdef double last_x = 0, last_y = 0, last_nx = 0, last_ny = 0
@@ -122,6 +123,6 @@ def trace_beams(
             put(&strokes[3, i, 0], x - clearance * nx, y - clearance * ny, x - cell * nx, y - cell * ny,
                 miss if on_surface else 0)
             put(&strokes[4, i, 0], last_x if joined else x, last_y if joined else y, x, y,
-                near_hit if is_near else far_hit)
+                near_hit if is_near else far_hit if on_surface else lone_far_hit)
             last_x, last_y = x, y
             last_nx, last_ny = (nx, ny) if on_surface else (0.0, 0.0)

@@ -22,6 +22,8 @@ class Votes(NamedTuple):
 
     near_hit: int = 24
     far_hit: int = 8
+    lone_far_hit: int = 4
+    """On no surface, and so perhaps a reflection."""
     near_miss: int = -16
     far_miss: int = -5
     behind_surface: int = FADE
@@ -40,6 +42,7 @@ class Lengths(NamedTuple):
 
 
 VOTES = Votes()
+OCCUPIED_ABOVE = VOTES.lone_far_hit
 OPEN_MISS = -2
 FADING = 12
 # Sums are bounded so that later evidence wins: a few close views draw a new thing or erase one that has gone.

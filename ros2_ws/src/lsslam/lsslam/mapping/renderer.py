@@ -14,7 +14,7 @@ from lsslam.geometry import Array, Pose
 from lsslam.kernels.paint import TILE_SIDE, paint
 from lsslam.kernels.strokes import extent
 from lsslam.limits import CELLS_PER_MAP, CELLS_PER_SIDE
-from lsslam.mapping.beam_model import FADING, HIGHEST, LOWEST, keyframe_strokes, lengths_for
+from lsslam.mapping.beam_model import FADING, HIGHEST, LOWEST, OCCUPIED_ABOVE, keyframe_strokes, lengths_for
 from lsslam.records import FREE, OCCUPIED, UNKNOWN, Keyframe, MapContents, OccupancyMap
 
 BLOCK = 64
@@ -58,23 +58,22 @@ class MapRenderer:
         self._lengths = lengths_for(resolution)
         self._drawn: dict[int, _Placed] = {}
         self._tiles: dict[_TileKey, Array] = {}
-        self._content: _Box | None = None
         self._canvas: _Box | None = None
 
     def update(self, keyframes: Iterable[Keyframe], poses: Mapping[int, Pose]) -> bool:
         """Show all of these keyframes that have a pose, and no others. Returns whether anything was drawn."""
         return self._show(self._select(keyframes, poses))
 
-    def occupancy(self, cropped: bool = False) -> OccupancyMap:
-        """The map so far. It grows by blocks and does not shrink, unless it is `cropped` to what is drawn."""
-        box = (self._content if cropped else self._canvas) or _Box(-BLOCK, -BLOCK, BLOCK, BLOCK)
+    def occupancy(self) -> OccupancyMap:
+        """The map so far. It grows by blocks and does not shrink."""
+        box = self._canvas or _Box(-BLOCK, -BLOCK, BLOCK, BLOCK)
         cells = np.full((box.top - box.bottom, box.right - box.left), UNKNOWN, np.int8)
         for key in self._tiles.keys() & box.tiles():
             left, bottom = key[0] * TILE_SIDE - box.left, key[1] * TILE_SIDE - box.bottom
             window = cells[max(bottom, 0) : bottom + TILE_SIDE, max(left, 0) : left + TILE_SIDE]
             odds = self._tiles[key][max(-bottom, 0) :, max(-left, 0) :][: window.shape[0], : window.shape[1]]
             window[odds < 0] = FREE
-            window[odds > 0] = OCCUPIED
+            window[odds > OCCUPIED_ABOVE] = OCCUPIED
         return OccupancyMap(cells, self.resolution, Pose(box.left * self.resolution, box.bottom * self.resolution))
 
     def _select(self, keyframes: Iterable[Keyframe], poses: Mapping[int, Pose]) -> dict[int, _Placed]:
@@ -141,10 +140,10 @@ class MapRenderer:
 
     def _fit_canvas(self) -> None:
         if not self._drawn:
-            self._content = self._canvas = None
+            self._canvas = None
             return
-        self._content = _union(placed.box for placed in self._drawn.values())
-        blocks = _Box(*_to_blocks(np.array(self._content)).tolist())
+        content = _union(placed.box for placed in self._drawn.values())
+        blocks = _Box(*_to_blocks(np.array(content)).tolist())
         grown = _union([blocks, self._canvas or blocks])
         self._canvas = grown if _fits(np.array(grown)) else blocks
 
@@ -159,7 +158,21 @@ def draw_map(contents: MapContents, resolution: float) -> OccupancyMap:
             " all. Raise the setting `resolution`, or lower `max_laser_range`."
         )
     renderer._show(wanted)
-    return renderer.occupancy(cropped=True)
+    occupancy = renderer.occupancy()
+    del renderer
+    return _cropped(occupancy, np.array([placed.pose[:2] for placed in wanted.values()])) if wanted else occupancy
+
+
+def _cropped(occupancy: OccupancyMap, positions: Array) -> OccupancyMap:
+    """Cut down to the known cells and the robot's positions, with a rim."""
+    cells, resolution, corner = occupancy
+    visited = ((positions - corner[:2]) / resolution).astype(int)
+    columns, rows = (np.append(np.flatnonzero(cells.max(axis) > UNKNOWN), visited[:, axis]) for axis in (0, 1))
+    rim = math.ceil(0.5 * _ROBOT_ROOM / resolution)
+    left, bottom = max(int(columns.min()) - rim, 0), max(int(rows.min()) - rim, 0)
+    x, y = ((round(side / resolution) + cut) * resolution for side, cut in ((corner.x, left), (corner.y, bottom)))
+    kept = cells[bottom : rows.max() + rim + 1, left : columns.max() + rim + 1]
+    return OccupancyMap(np.ascontiguousarray(kept), resolution, Pose(x, y))
 
 
 def _union(boxes: Iterable[_Box]) -> _Box:

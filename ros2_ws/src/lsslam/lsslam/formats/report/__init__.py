@@ -14,7 +14,7 @@ from lsslam.geometry import Array
 from lsslam.records import MapContents, OccupancyMap, Trajectory
 from lsslam.settings import Settings
 
-WEAK_QUALITY = 0.4
+WEAK_QUALITY = 0.7
 """A stretch is weak where, on average, less than this share of a scan fits the local map."""
 
 _SMOOTHED_SCANS = 5

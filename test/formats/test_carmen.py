@@ -22,7 +22,8 @@ def flaser(stamp, ranges=(2.5,) * 180, x=0.0, yaw=0.0):
 
 def robotlaser(stamp, start=-1.0, step=0.5, remissions=(), speeds="0 0 0 0 0"):
     remitted = " ".join(map(str, [len(remissions), *remissions]))
-    return f"ROBOTLASER1 0 {start} 3.14 {step} 20.0 0.01 0 3 2 3 20.0 {remitted} 4 7 0.5 9 9 9 {speeds} {stamp} host 0.25\n"
+    laser = f"0 {start} 3.14 {step} 20.0 0.01 0 3 2 3 20.0 {remitted}"
+    return f"ROBOTLASER1 {laser} 4 7 0.5 9 9 9 {speeds} {stamp} host 0.25\n"
 
 
 LOG = "# FLASER count\nPARAM a b host 0\n" + "".join(

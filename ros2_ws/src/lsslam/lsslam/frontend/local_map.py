@@ -12,7 +12,7 @@ from lsslam.frontend.surface_map import Match, SurfaceMap
 from lsslam.geometry import Array, Pose
 from lsslam.kernels import grid_align
 from lsslam.sensors.samples import spread_out
-from lsslam.sensors.visibility import Outline, drop_moving
+from lsslam.sensors.visibility import Outline, count_votes, drop_moving
 
 _CELLS = (0.25, 0.1)
 _GRID_REACH = 25.0
@@ -22,6 +22,7 @@ _REDRAW_EVERY = 8
 _REDRAW_DISTANCE = 4.0
 _KEPT_VIEWS = 20
 _SURFACE_MEMORY = 40
+_UNREST_RATE = 0.35
 _WITNESS_AGES = (1, 2, 4, 7, 12)
 
 
@@ -40,6 +41,8 @@ class LocalMap:
         self._grids: list[tuple[Array, tuple[float, float], float]] = []
         self._centre = Pose()
         self._since_redraw = 0
+        self.unrest = 0.0
+        """The share of the scene that has lately moved: in a crowd, or when a pitching lidar sees the ground."""
 
     def clear(self) -> None:
         self._views.clear()
@@ -49,7 +52,13 @@ class LocalMap:
     def insert(self, samples: Array, outline: Outline, local_from_base: Pose, noise: float) -> None:
         """Samples in space that was just seen to be free are moving things, and lose their weight."""
         witnesses = [self._views[-age][1:] for age in _WITNESS_AGES if age <= len(self._views)]
-        drop_moving(samples, local_from_base, witnesses)
+        hit, passed = drop_moving(samples, local_from_base, witnesses).sum(axis=0).tolist()
+        if len(self._views) > 1:
+            earlier = self._views[-2]
+            still, gone = count_votes(earlier.samples, earlier.pose, [(outline, local_from_base)]).sum(axis=0).tolist()
+            self.unrest += _UNREST_RATE * (
+                (passed / (hit + passed + 20) + gone / (still + gone + 20)) / 2 - self.unrest
+            )
         self._views.append(_View(samples, outline, local_from_base))
         self._surfaces.insert(samples, local_from_base, noise)
         self._since_redraw += 1

@@ -20,7 +20,7 @@ _FAR_LOOK_EVERY = 4  # attempts
 _BACKLOG_A_KEYFRAME = 4
 _LEAST_AGE = 40  # keyframes; younger ones are still in the tracker's local map
 _VIEW_REACH = 2.5  # keyframes this far apart still see much the same
-_WIDEST = 25.0
+_WIDEST = 60.0
 _NARROW = 0.6
 _OLD_OFFSETS = (0, -3, 3, -7, 7, -12, 12)
 _NEW_OFFSETS = (0, -3)
@@ -148,7 +148,7 @@ class LoopCloser:
 
     def _search_wide(self, old_ids: Array, new_id: int, window: Window) -> Edge | None:
         graph, new = self._graph, self._matcher.submap(new_id, _LONG_OFFSETS)
-        cell = 0.1 if window.half_length < 1.5 else 0.2
+        cell = 0.1 if window.half_length < 1.5 else 0.2 if window.half_length < 8 else 0.4
         seen = [graph.pose(old).apply(graph.keyframes[old].points) for old in self._viewpoints(old_ids, new_id)]
         grid = SearchGrid(spread_out(np.concatenate(seen), cell / 2), cell, window)
         points = spread_out(new.sparse_points, 2 * cell)

@@ -11,12 +11,15 @@ import numpy as np
 
 from lsslam.findings import Findings
 from lsslam.frontend.surface_map import Match
-from lsslam.geometry import IDENTITY, Array, Pose
+from lsslam.geometry import IDENTITY, Array, Pose, loosen
 from lsslam.kernels.sweep import pose_at
 from lsslam.records import Scan
 from lsslam.sensors.deskew import OVERSHOOT, LagEstimator, SweepEstimator
 from lsslam.sensors.wheel_calibration import WheelCalibration, travel
 
+_SLACK = 0.05
+_DENIAL = 10.0  # chi-squared
+_RAMP_LENGTH = 1.5
 _LONGEST_COAST = 1.0
 _VELOCITY_BASELINE = 0.07
 _DISAGREEMENT_MEMORY = 0.6  # of travel
@@ -45,6 +48,21 @@ class Prediction(NamedTuple):
     uses_wheels: bool
     seconds: float
 
+    def surprise(self, pose: Pose) -> float:
+        """Above 1, a pose is farther from this one than noise would put it."""
+        x, y, yaw = self.pose
+        position = math.hypot(pose.x - x, pose.y - y) / (0.04 + 3 * self.sigmas[0])
+        return max(position, abs(math.remainder(pose.yaw - yaw, math.tau)) / (0.015 + 3 * self.sigmas[1]))
+
+
+class Stretch(NamedTuple):
+    """From one keyframe to the next."""
+
+    motion: Pose
+    information: Array
+    wheel_motion: Pose | None
+    """Uncalibrated; None unless the wheels were trusted all the way."""
+
 
 class MotionModel:
     def __init__(self, findings: Findings) -> None:
@@ -64,6 +82,7 @@ class MotionModel:
         self._history: deque[tuple[float, Pose]] = deque(maxlen=16)
         self._velocity = (0.0, 0.0, 0.0)
         self._wheel_motion: Pose | None = None
+        self._was_trusted = True
 
     def predict(self, scan: Scan) -> Prediction:
         lidar = self._lidar_of(scan)
@@ -73,7 +92,7 @@ class MotionModel:
         uses_wheels = wheel_step is not None and self._trusts_wheels
         if wheel_step is not None and uses_wheels:
             step = self._calibration.correct(wheel_step)
-        slack = 0.1 if uses_wheels else 0.5
+        slack = _SLACK if uses_wheels else 0.5
         moved = travel(step)
         position_sigma = math.sqrt(2 * self._surprise[0] + (slack * (moved + 0.02)) ** 2)
         yaw_sigma = math.sqrt(2 * self._surprise[1] + (slack * (moved + abs(step.yaw) + 0.02)) ** 2)
@@ -98,16 +117,18 @@ class MotionModel:
         cos, sin = math.cos(turn / 2), math.sin(turn / 2)
         return Pose(cos * forward - sin * left, sin * forward + cos * left, turn)
 
-    def correct(self, scan: Scan, prediction: Prediction, match: Match) -> None:
+    def correct(self, scan: Scan, prediction: Prediction, match: Match, scene_doubt: float) -> None:
+        """A scene in doubt teaches nothing about the robot."""
         step, surprise = self.pose.to(match.pose), prediction.pose.to(match.pose)
         position, yaw = self._surprise
+        rate = 0.02 * (1 - scene_doubt * prediction.uses_wheels)
         self._surprise = (
-            position + 0.05 * (min(surprise.distance, 0.3) ** 2 - position),
-            yaw + 0.05 * (min(abs(surprise.yaw), 0.3) ** 2 - yaw),
+            position + rate * (min(surprise.distance**2, 9 * position + 1e-4) - position),
+            yaw + rate * (min(surprise.yaw**2, 9 * yaw + 1e-4) - yaw),
         )
         if match.fit > 0.4:
             self._learn_timing(scan, prediction, match, step)
-        self._judge_wheels(prediction, step)
+        self._judge_wheels(prediction, step, scene_doubt)
         self.pose, self._previous = match.pose, scan
         self._update_velocity(prediction.seconds)
 
@@ -122,13 +143,26 @@ class MotionModel:
         lag = lidar.lag.seconds
         return self._wheels_within(scan, -(math.copysign(half, lag) if abs(lag) > 0.7 * half else lag))
 
-    def finish_stretch(self, motion: Pose, scan_information: Array) -> tuple[Pose | None, Array]:
-        """At a keyframe: the wheels' motion since the last one, if trusted, and what is known without the scan."""
-        wheel_motion, self._wheel_motion = self._wheel_motion, IDENTITY
+    def finish_stretch(self, motion: Pose, scan_information: Array, scene_doubt: float) -> Stretch:
+        """At a keyframe. In a restless scene, a matched `motion` that the wheels deny gives way to theirs."""
+        wheel_motion, was_trusted = self._wheel_motion, self._was_trusted
+        self._wheel_motion, self._was_trusted = IDENTITY, True
+        information = scan_information + np.diag((_COASTING_SIGMAS * (travel(motion) + 0.05)) ** -2)
         if wheel_motion is None:
-            return None, np.diag((_COASTING_SIGMAS * (travel(motion) + 0.05)) ** -2)
-        self._calibration.learn(wheel_motion, motion, scan_information)
-        return wheel_motion, np.diag(1 / self._calibration.variances(wheel_motion))
+            return Stretch(motion, information, None)
+        miss = np.array(motion.to(self._calibration.correct(wheel_motion)))
+        if not was_trusted:
+            # Scans that stand still while the wheels go on for metres may be of a ramp: let a closure decide.
+            doubt = min((math.hypot(miss[0], miss[1]) / _RAMP_LENGTH) ** 4, 1.0)
+            return Stretch(motion, loosen(information, doubt * np.outer(miss, miss)), None)
+        variances = self._calibration.variances(wheel_motion)
+        information = scan_information + np.diag(1 / variances)
+        if not scene_doubt:
+            self._calibration.learn(wheel_motion, motion, scan_information)
+            return Stretch(motion, information, wheel_motion)
+        share = scene_doubt * min(max((miss @ (miss / variances) - _DENIAL) / _DENIAL, 0.0), 1.0)
+        doubts = share * np.diag(variances) + share * (1.1 - share) * np.outer(miss, miss)
+        return Stretch(motion @ Pose(*(share * miss).tolist()), loosen(information, doubts), wheel_motion)
 
     def _lidar_of(self, scan: Scan) -> _Lidar:
         lidar = self._lidars.get(scan.lidar)
@@ -176,7 +210,7 @@ class MotionModel:
             assert previous.odometry is not None and scan.odometry is not None
             lidar.lag.learn(previous.odometry, scan.odometry, step.yaw, self._calibration.turn_scale)
 
-    def _judge_wheels(self, prediction: Prediction, step: Pose) -> None:
+    def _judge_wheels(self, prediction: Prediction, step: Pose, scene_doubt: float) -> None:
         """Jitter cancels in a signed sum of the wheels' misses; slip and fake odometry do not."""
         if prediction.wheel_step is None:
             self._wheel_motion = None
@@ -189,7 +223,7 @@ class MotionModel:
         self._wheel_miss = x, y, yaw = kept * x + miss.x, kept * y + miss.y, kept * yaw + miss.yaw
         self._wheel_travel = kept * self._wheel_travel + moved
         share = (math.hypot(x, y) + 0.3 * abs(yaw)) / (self._wheel_travel + 0.2)
-        self._trusts_wheels = share < (0.5 if self._trusts_wheels else 0.25)
+        self._trusts_wheels = share * (1 - scene_doubt) < 0.5 if self._trusts_wheels else share < 0.25
         if not self._trusts_wheels:
             self._findings.report(
                 "odometry_distrusted",
@@ -197,7 +231,8 @@ class MotionModel:
                 "It was left out for those stretches.",
             )
         if self._wheel_motion is not None:
-            self._wheel_motion = self._wheel_motion @ prediction.wheel_step if self._trusts_wheels else None
+            self._wheel_motion @= prediction.wheel_step
+            self._was_trusted &= self._trusts_wheels
 
     def _update_velocity(self, seconds: float) -> None:
         self._clock += seconds

@@ -25,6 +25,8 @@ _KEYFRAME_TURN = 0.35
 _LEAST_SAMPLES = 8
 _STANDING_PATIENCE = 1.5  # seconds; doubles with each keyframe made on the spot
 _EDGE_SHARE = 0.3  # of a match's information: both ends are noisy, and so is the map between them
+_CALM, _RESTLESS = 0.08, 0.15
+_NO_SYSTEM = np.zeros((4, 5))
 _VAGUE = np.diag([1.0, 1.0, 1.0])
 
 
@@ -64,7 +66,7 @@ class Tracker:
         prediction = self._motion.predict(scan)
         samples = make_samples(_straighten(scan, prediction), scan.origin, self._noise[scan.lidar], scan.phases)
         match = self._match(samples, prediction, self._noise[scan.lidar])
-        self._motion.correct(scan, prediction, match)
+        self._motion.correct(scan, prediction, match, self._scene_doubt)
         self._last = scan, prediction, match.twist
         keyframe = edge = None
         if self._is_keyframe(scan, match):
@@ -76,36 +78,46 @@ class Tracker:
         scan, prediction, twist = self._last
         return self._motion.middle_from_stamp(scan, prediction).inverse().apply(_straighten(scan, prediction, twist))
 
+    @property
+    def _scene_doubt(self) -> float:
+        """From 0 to 1: how likely it is that the scene, and not the wheels, is at fault when the two disagree."""
+        return min(max((self._local_map.unrest - _CALM) / (_RESTLESS - _CALM), 0.0), 1.0)
+
     def _match(self, samples: Array, prediction: Prediction, noise: float) -> Match:
         if self._local_from_keyframe is None or len(samples) < _LEAST_SAMPLES:
-            return Match(prediction.pose, 0.0, float(len(samples) >= _LEAST_SAMPLES), np.zeros((4, 5)))
+            return Match(prediction.pose, 0.0, float(len(samples) >= _LEAST_SAMPLES), _NO_SYSTEM)
         match = self._local_map.align(samples, prediction.pose, prediction.pose, prediction.sigmas, noise)
-        position_sigma, yaw_sigma, twist_sigma = prediction.sigmas
-        loose = (5 * position_sigma, 5 * yaw_sigma, twist_sigma)
-        surprise = prediction.pose.to(match.pose)
-        if surprise.distance > 2 * position_sigma or abs(surprise.yaw) > 2 * yaw_sigma:
+        if prediction.surprise(match.pose) > 0.5:
+            position_sigma, yaw_sigma, twist_sigma = prediction.sigmas
+            loose = (4 * position_sigma, 4 * yaw_sigma, twist_sigma)
             match = self._local_map.align(samples, match.pose, prediction.pose, loose, noise)
-        if match.fit < 0.8 * self._usual_fit:
-            match = self._second_thoughts(samples, prediction, match, noise)
+        if match.fit < 0.75 * self._usual_fit:
+            match = self._look_wider(samples, prediction, match, noise)
+        if prediction.surprise(match.pose) > 1:
+            match = self._weigh_against_prediction(samples, prediction, match, noise)
         self._usual_fit += 0.1 * (match.fit - self._usual_fit)
         return match
 
-    def _second_thoughts(self, samples: Array, prediction: Prediction, match: Match, noise: float) -> Match:
-        """The fit fell: either the view is new, or the prediction was too far off. Look wider to tell."""
+    def _look_wider(self, samples: Array, prediction: Prediction, match: Match, noise: float) -> Match:
+        """The fit fell: either the view is new, or the prediction was too far off."""
         local_map, guess = self._local_map, prediction.pose
-        plain = local_map.polish(samples, guess, prediction.sigmas, noise)
-        if plain.fit >= match.fit:
-            match = plain
-        if match.fit > 0.7 * self._usual_fit:
-            return match
         reach = min(0.5 + 2 * prediction.sigmas[0] + 0.5 * prediction.seconds, 3.0)
-        starts = [self._motion.pose, local_map.search(samples, Window(guess, reach, reach, 0.3 + 0.6 * reach))]
-        for start in starts:
+        for start in (self._motion.pose, local_map.search(samples, Window(guess, reach, reach, 0.3 + 0.6 * reach))):
             if start is not None:
                 other = local_map.align(samples, start, guess, (0.3, 0.3, prediction.sigmas[2]), noise)
                 if other.fit > 1.2 * match.fit + 0.1:
                     match = other
         return match
+
+    def _weigh_against_prediction(self, samples: Array, prediction: Prediction, match: Match, noise: float) -> Match:
+        """A far match must fit clearly better than a near one. A crowd or a glimpse of the ground seldom does."""
+        near = self._local_map.polish(samples, prediction.pose, prediction.sigmas, noise)
+        if prediction.surprise(near.pose) > 1:
+            still = self._local_map.polish(samples, prediction.pose, (1e-5, 1e-5, 1e-5), noise)
+            near = still._replace(system=_NO_SYSTEM)
+        if not prediction.uses_wheels:
+            return match if match.fit > near.fit else near
+        return match if match.fit > near.fit + 0.05 + 0.6 * self._scene_doubt else near
 
     def _is_keyframe(self, scan: Scan, match: Match) -> bool:
         mark = self._marks.get(scan.lidar)
@@ -128,10 +140,9 @@ class Tracker:
 
         previous, mark = self._local_from_keyframe, self._marks.get(scan.lidar)
         motion = previous.to(match.pose) if previous else IDENTITY
-        scan_information = _EDGE_SHARE * match.information
-        wheel_motion, motion_information = self._motion.finish_stretch(motion, scan_information)
-        keyframe = Keyframe(self._next_id, scan.stamp, points, scan.origin, scan.open_ends, wheel_motion)
-        edge = Edge(keyframe.id - 1, keyframe.id, motion, scan_information + motion_information) if previous else None
+        stretch = self._motion.finish_stretch(motion, _EDGE_SHARE * match.information, self._scene_doubt)
+        keyframe = Keyframe(self._next_id, scan.stamp, points, scan.origin, scan.open_ends, stretch.wheel_motion)
+        edge = Edge(keyframe.id - 1, keyframe.id, stretch.motion, stretch.information) if previous else None
 
         is_standing = mark is not None and mark.pose.to(match.pose).distance < 0.3 * KEYFRAME_DISTANCE
         waited = mark is not None and scan.stamp - mark.stamp > mark.patience

@@ -34,7 +34,8 @@ def count_votes(points: Array, frame_from_points: Pose, witnesses: Iterable[tupl
     return votes
 
 
-def drop_moving(samples: Array, frame_from_samples: Pose, witnesses: Iterable[tuple[Outline, Pose]]) -> None:
-    """Take the weight from samples that were more often seen through than seen."""
+def drop_moving(samples: Array, frame_from_samples: Pose, witnesses: Iterable[tuple[Outline, Pose]]) -> Array:
+    """Take the weight from samples that were more often seen through than seen. Returns the votes."""
     votes = count_votes(samples, frame_from_samples, witnesses)
     samples[votes[:, 1] > votes[:, 0], 4] = 0
+    return votes

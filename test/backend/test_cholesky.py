@@ -54,6 +54,15 @@ def test_a_grid_has_far_less_fill_than_its_band():
     assert len(BlockCholesky(3600, pairs).rows) < 0.3 * 3600 * 60
 
 
+def test_samples_have_the_inverse_as_their_covariance():
+    pairs = np.array([[0, 1], [3, 1], [2, 0], [2, 3]])
+    diagonal, off_diagonal, dense = random_system(4, pairs, np.random.default_rng(0))
+    factor = BlockCholesky(4, pairs)
+    factor.factorize(diagonal, off_diagonal)
+    root = factor.correlate(np.eye(12).reshape(4, 3, 12)).reshape(12, 12)
+    assert np.allclose(root @ root.T, np.linalg.inv(dense))
+
+
 def test_a_singular_matrix_is_reported_and_still_solved():
     factor = BlockCholesky(2, np.array([[0, 1]]))
     factor.factorize(np.array([np.eye(3)] * 2), -np.eye(3)[None])

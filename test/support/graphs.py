@@ -2,9 +2,31 @@
 
 import numpy as np
 
+from lsslam import read_graph
 from lsslam.backend.factors import MOTION, POSITION, Factors
+from lsslam.backend.graph import problem_of
 from lsslam.backend.problem import Problem
 from lsslam.geometry import between, compose, fit_rigid
+
+LOWEST_COSTS = {
+    "course_simulation-pose-landmark.g2o": 474.100,
+    "course_simulation-pose-pose.g2o": 8269.42,
+    "course_intel.g2o": 359.996,
+    "course_dlr.g2o": 56860.4,
+    "CSAIL.g2o": 40.5551,
+    "FR079.g2o": 37.5985,
+    "intel_1728.g2o": 45.0047,
+    "kitti_05.g2o": 157.104,
+    "M3500.g2o": 137.913,
+    "manhattanOlson3500.g2o": 146.077,
+    "ringCity.g2o": 262.818,
+    "ais2klinik.g2o": 172.816,
+    "city10000.g2o": 511.985,
+    "MITb.g2o": 41.1633,
+    "M3500a_toro.graph": 912.115,
+    "victoria_park.g2o": 6184.12,
+}
+"""The lowest that g2o 2.3.0 or GTSAM 4.3.0 reached on each public graph, from any start."""
 
 
 def street_walk(count, rng, visits=1.0):
@@ -70,3 +92,9 @@ def position_error(poses, truth):
     """Root mean square after a rigid alignment."""
     rotation, shift = fit_rigid(poses[:, :2], truth[:, :2])
     return float(np.sqrt(np.mean(np.sum((poses[:, :2] @ rotation.T + shift - truth[:, :2]) ** 2, axis=1))))
+
+
+def public_graph_and_truth(data, name):
+    truth = next((data / "graphs").glob(f"{name}.groundtruth.*"))
+    poses = problem_of(read_graph(truth)).guess if truth.suffix == ".g2o" else np.loadtxt(truth)
+    return problem_of(read_graph(data / "graphs" / f"{name}.g2o")), poses

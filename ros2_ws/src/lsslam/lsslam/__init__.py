@@ -1,3 +1,57 @@
-"""2D lidar SLAM without ROS. The public names are listed in docs/python-api.md."""
+"""2D lidar SLAM without ROS. The names here are the whole public API, described in docs/python-api.md."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lsslam.backend.graph import Graph as Graph
+    from lsslam.backend.optimize import optimize as optimize
+    from lsslam.backend.solution import Solution as Solution
+    from lsslam.errors import InputError as InputError
+    from lsslam.formats.g2o import write_graph as write_graph
+    from lsslam.formats.graph_reader import read_graph as read_graph
+    from lsslam.formats.landmark_files import read_landmark_run as read_landmark_run
+    from lsslam.landmarks.ekf import EkfSlam as EkfSlam
+    from lsslam.landmarks.estimators import ekf_slam as ekf_slam
+    from lsslam.landmarks.estimators import graph_slam as graph_slam
+    from lsslam.landmarks.kalman import KalmanFilter as KalmanFilter
+    from lsslam.landmarks.registration import register as register
+    from lsslam.landmarks.runs import LandmarkMap as LandmarkMap
+    from lsslam.landmarks.runs import LandmarkNoise as LandmarkNoise
+    from lsslam.landmarks.runs import LandmarkRun as LandmarkRun
+    from lsslam.offline import map_recording as map_recording
+
+# Each name is imported on first use, so that a command or a node pays only for what it needs.
+_HOMES = {
+    "EkfSlam": "landmarks.ekf",
+    "Graph": "backend.graph",
+    "InputError": "errors",
+    "KalmanFilter": "landmarks.kalman",
+    "LandmarkMap": "landmarks.runs",
+    "LandmarkNoise": "landmarks.runs",
+    "LandmarkRun": "landmarks.runs",
+    "Solution": "backend.solution",
+    "ekf_slam": "landmarks.estimators",
+    "graph_slam": "landmarks.estimators",
+    "map_recording": "offline",
+    "optimize": "backend.optimize",
+    "read_graph": "formats.graph_reader",
+    "read_landmark_run": "formats.landmark_files",
+    "register": "landmarks.registration",
+    "write_graph": "formats.g2o",
+}
+
+if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lsslam' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"lsslam.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*_HOMES, "__version__"]

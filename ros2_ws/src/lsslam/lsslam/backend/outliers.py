@@ -30,7 +30,8 @@ _MOST_CHALLENGES = 60
 _GROSS = 20.0
 """This many gates out, a closure is false and not merely noisy."""
 _HARMLESS_SLACK = 6.0
-_BEARABLE_CHANCE = 5e-4
+_BEARABLE_CHANCE = 0.03
+"""A lone closure stays if no more false ones than this are expected to fit as well as it does."""
 _TRUSTED_RUN = 4
 """So many closures do not agree with each other and with the graph by chance."""
 
@@ -134,8 +135,9 @@ class _Vetting:
             rest = accepted.copy()
             rest[closures] = False
             equations = self._equations(self._spanning(rest))
-            equations.linearize(estimate.values)
-            rises, slack = outlook(equations, estimate.values, factors.select(closures))
+            rises, slack = outlook(
+                equations, descend(equations, estimate.values, 10, 1e-4).values, factors.select(closures)
+            )
             position, yaw = rough_variances(factors.information[closures]).T
             volumes = (
                 4
@@ -153,7 +155,11 @@ class _Vetting:
             run = self._runs[lonely] == self._runs[lonely[place]]
             peers = len(np.unique(self._runs[lonely[~run & accepted[lonely] & (slack > slack[place] - 4)]]))
             bearable = _BEARABLE_CHANCE + 0.05 * max(peers - 2, 0) ** 2
-            if accepted[lonely[place]] and bounds[place] > bearable and chance_fits(lonely[run])[0].min() > bearable:
+            if (
+                accepted[lonely[place]]
+                and bounds[place] > bearable / 3
+                and chance_fits(lonely[run])[0].min() > bearable
+            ):
                 accepted[lonely[run]] = False
         return self._spanning(accepted)
 

@@ -68,6 +68,7 @@ def _calibrated(problem: Problem, sightings: int) -> Solution:
     """Cameras often report depth for range. Fit how ranges stretch with `1 - cos(bearing)`, undo that, and repeat."""
     measurements, (poses, landmarks) = problem.factors.measurements[:sightings], problem.factors.pairs[:sightings].T
     aside = 1 - np.cos(measurements[:, 1])
+    least_chi2 = _CLEAR_BIAS_CHI2
     for calibrations_left in reversed(range(_MOST_CALIBRATIONS)):
         solution = optimize(graph_of(problem), robust=True)
         kept = np.setdiff1d(np.flatnonzero(measurements[:, 0] > 0), solution.rejected)
@@ -76,9 +77,10 @@ def _calibrated(problem: Problem, sightings: int) -> Solution:
         offsets = solution.landmarks[landmarks[kept] - problem.pose_count] - solution.poses[poses[kept], :2]
         stretches = np.clip(np.hypot(*offsets.T) / measurements[kept, 0] - 1, -0.5, 0.5)
         (spread, shared), (_, scatter) = np.cov(aside[kept], stretches)
-        if shared**2 * len(kept) <= _CLEAR_BIAS_CHI2 * spread * scatter:
+        if shared**2 * len(kept) <= least_chi2 * spread * scatter:
             break
         measurements[:, 0] *= np.exp(shared / spread * aside)
+        least_chi2 = 4.0
     return solution
 
 

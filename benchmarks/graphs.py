@@ -1,0 +1,145 @@
+"""`lsslam optimize` beside g2o on the public graphs, with false closures, on a million poses; and EKF scaling.
+
+The comparison needs `pip install g2opy gtsam`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from measure import data_folder, machine, measure, peer_tool, print_table
+
+import lsslam
+from lsslam.backend.graph import graph_of
+
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from support.graphs import LOWEST_COSTS, position_error, public_graph_and_truth, town, with_false_closures
+
+TIMED_FROM = 0.010
+"""Graphs that g2o solves in fewer seconds are left out of the means."""
+
+
+def solve_in_new_process(graph: Path, output: Path) -> float:
+    command = [sys.executable, "-m", "lsslam", "optimize", str(graph), "-o", str(output), "--json"]
+    return float(json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["solve_seconds"])
+
+
+def g2o_seconds(graph: Path, lowest: float) -> dict[str, float]:
+    """By start, where Gauss-Newton comes within 0.1% of the lowest cost. The chordal start is free."""
+    peers = peer_tool("graph_peers")
+    vertices, edges = peers.read(graph)
+    starts = {"file": vertices}
+    if all(len(value) == 3 for value in vertices.values()):
+        starts["chordal"] = peers.chordal(vertices, edges)
+    method = peers.g2o.OptimizationAlgorithmGaussNewton
+    runs = {name: peers.with_g2o(start, edges, method, 32) for name, start in starts.items()}
+    return {name: seconds for name, (cost, seconds) in runs.items() if cost < 1.001 * lowest}
+
+
+def speed(folder: Path) -> None:
+    try:
+        peer_tool("graph_peers")
+    except ImportError as error:
+        print(f"No comparison with g2o: {error}. Install g2opy and gtsam.\n")
+        return
+    rows, ratios = [], {"from the file": [], "from its best start": []}
+    for name, lowest in LOWEST_COSTS.items():
+        graph, output, for_g2o = data_folder() / "graphs" / name, folder / "out.g2o", folder / "in.g2o"
+        ours = min(solve_in_new_process(graph, output) for _ in range(3))
+        lsslam.write_graph(for_g2o, lsslam.read_graph(graph))
+        theirs = g2o_seconds(graph if graph.suffix == ".g2o" else for_g2o, lowest)
+        row = [graph.stem, f"{peer_tool('referee').chi2(output)['chi2']:.6g}", f"{lowest:g}", f"{1e3 * ours:.1f}"]
+        for found, seconds in zip(
+            ratios.values(), (theirs.get("file"), min(theirs.values(), default=None)), strict=True
+        ):
+            row.append("stuck" if seconds is None else f"{1e3 * seconds:.1f} ({ours / seconds:.2f})")
+            if seconds is not None and seconds > TIMED_FROM:
+                found.append(ours / seconds)
+        rows.append(row)
+    print_table(
+        ["Graph", "Cost", "Peers' lowest", "lsslam, ms", *(f"g2o {start}, ms (ratio)" for start in ratios)], rows
+    )
+    print_table(
+        ["Against g2o", f"Graphs over {1e3 * TIMED_FROM:.0f} ms", "Geometric mean of the ratios", "Worst"],
+        [[start, len(r), f"{statistics.geometric_mean(r):.2f}", f"{max(r):.2f}"] for start, r in ratios.items() if r],
+    )
+
+
+def robust(seeds: int) -> None:
+    rows = []
+    for name in ("manhattanOlson3500", "ringCity"):
+        clean, truth = public_graph_and_truth(data_folder(), name)
+        clean_error, edges = position_error(lsslam.optimize(graph_of(clean)).poses, truth), len(clean.factors.kinds)
+        for share in (0.1, 0.3, 0.5):
+            began, errors, lost, kept = time.process_time(), [], 0, 0
+            for seed in range(seeds):
+                spoilt = with_false_closures(clean, share, seed)
+                solution = lsslam.optimize(graph_of(spoilt), robust=True)
+                errors.append(position_error(solution.poses, truth))
+                lost += np.count_nonzero(solution.rejected < edges)
+                kept += len(spoilt.factors.kinds) - edges - np.count_nonzero(solution.rejected >= edges)
+            seconds = (time.process_time() - began) / seeds
+            rows.append(
+                [name, f"{share:.0%}", f"{clean_error:.3f}", f"{max(errors):.3f}", lost, kept, f"{seconds:.1f}"]
+            )
+    print_table(["Graph", "False", "Clean error, m", f"Worst of {seeds}, m", "True lost", "False kept", "CPU s"], rows)
+
+
+def million(folder: Path) -> None:
+    problem = town(1_000_000)[0]
+    lsslam.write_graph(folder / "town.g2o", graph_of(problem))
+    cost = measure(sys.executable, "-m", "lsslam", "optimize", folder / "town.g2o", "-o", folder / "out.g2o")
+    row = [
+        f"{len(problem.ids):,}",
+        f"{len(problem.factors.kinds):,}",
+        f"{cost.cpu_seconds:.0f}",
+        f"{cost.megabytes:.0f}",
+    ]
+    print_table(["Poses", "Edges", "CPU s, with file access", "Peak MB"], [row])
+
+
+def ekf() -> None:
+    belief, counts, seconds = lsslam.EkfSlam(), (100, 200, 400, 800), []
+    for count in counts:
+        for id in range(len(belief.ids), count):
+            belief.predict((0.001, 0, 0), 0.001)
+            belief.update(id, (5.0, id), 0.1)
+        began = time.process_time()
+        for id in range(50):
+            belief.update(id, (5.0, id), 0.1)
+        seconds.append((time.process_time() - began) / 50)
+    power = np.polyfit(np.log(counts), np.log(seconds), 1)[0]
+    print_table(
+        ["Landmarks", *map(str, counts), "Fitted power"],
+        [["EKF update, ms", *(f"{1e3 * s:.2f}" for s in seconds), f"{power:.2f}"]],
+    )
+
+
+def main() -> None:
+    parts = ("speed", "robust", "million", "ekf")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--seeds", type=int, default=3, help="of the false closures")
+    arguments = parser.parse_args()
+    print(machine(), end="\n\n")
+    with tempfile.TemporaryDirectory() as folder:
+        if "speed" in arguments.only:
+            speed(Path(folder))
+        if "robust" in arguments.only:
+            robust(arguments.seeds)
+        if "million" in arguments.only:
+            million(Path(folder))
+    if "ekf" in arguments.only:
+        ekf()
+
+
+if __name__ == "__main__":
+    main()

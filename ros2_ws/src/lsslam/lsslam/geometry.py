@@ -12,38 +12,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lsslam.kernels import pose_math
+
 Array = NDArray[Any]
 
 
-class Pose(NamedTuple):
-    """Metres and radians."""
-
+class _Coordinates(NamedTuple):
     x: float = 0.0
     y: float = 0.0
     yaw: float = 0.0
 
-    def __matmul__(self, other: Pose) -> Pose:
-        x, y, yaw = self
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        return Pose(
-            x + cos * other[0] - sin * other[1],
-            y + sin * other[0] + cos * other[1],
-            math.remainder(yaw + other[2], math.tau),
-        )
+
+class Pose(_Coordinates):
+    """Metres and radians. `a.to(b)` is b as seen from a, that is `a.inverse() @ b`."""
+
+    __slots__ = ()
+    __matmul__ = pose_math.compose
+    to = pose_math.between
 
     def inverse(self) -> Pose:
         return self.to(IDENTITY)
 
-    def to(self, other: Pose) -> Pose:
-        """`other` as seen from this pose: `self.inverse() @ other`."""
-        x, y, yaw = self
-        cos, sin = math.cos(yaw), math.sin(yaw)
-        dx, dy = other[0] - x, other[1] - y
-        return Pose(cos * dx + sin * dy, cos * dy - sin * dx, math.remainder(other[2] - yaw, math.tau))
-
     @property
     def distance(self) -> float:
-        return math.hypot(self[0], self[1])
+        return pose_math.length(self)
 
     def rotate(self, vectors: Array) -> Array:
         """Turn (N, 2) vectors, keeping their floating-point type."""
@@ -95,6 +87,17 @@ def fit_rigid(source: Array, target: Array) -> tuple[Array, Array]:
 
 
 def loosen(information: Array, covariance: Array) -> Array:
-    """The information that is left once `covariance` is added. Both are (..., 3, 3), and either may be singular."""
-    loosened = np.linalg.solve(np.eye(3) + information @ covariance, information)
-    return (loosened + loosened.swapaxes(-1, -2)) / 2
+    """The information that is left once `covariance` is added. Either may be singular.
+
+    `information` is (3, 3) or (N, 3, 3); `covariance` is the same, or (3, 3) for all.
+    """
+    loosened = np.empty(information.shape)
+    pose_math.loosen(information.reshape(-1, 3, 3), covariance.reshape(-1, 3, 3), loosened.reshape(-1, 3, 3))
+    return loosened
+
+
+def invert(matrix: Array) -> Array:
+    """Of a positive definite (3, 3) matrix, several times as fast as NumPy."""
+    (a, b, c), (_, d, e), (_, _, f) = matrix.tolist()
+    xx, xy, xt, yy, yt, tt = d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b
+    return np.array([[xx, xy, xt], [xy, yy, yt], [xt, yt, tt]]) / (a * xx + b * xy + c * xt)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsslam.geometry import IDENTITY, Array, Pose, between, compose
+from lsslam.geometry import IDENTITY, Array, Pose, between, compose, invert
 from lsslam.kernels import graph_paths
 from lsslam.records import Edge, Keyframe, MapContents
 
@@ -111,7 +111,7 @@ class KeyframeGraph:
                 self._following[slot, side], self._first[node] = self._first[node], 2 * slot + side
         self.measurements[slot], self.information[slot] = edge.source_from_target, edge.information
         self.is_closure[slot], self.active[slot] = edge.is_closure, edge.accepted
-        self._doubts[slot] = _DOUBT_FACTOR * np.linalg.inv(edge.information) + _DOUBT_FLOOR
+        self._doubts[slot] = _DOUBT_FACTOR * invert(edge.information) + _DOUBT_FLOOR
         return slot
 
     def remove_edge(self, slot: int) -> None:

@@ -49,6 +49,7 @@ class BackEnd:
         self._for_store, self._for_front_end = _News(), _News()
         self._unsolved: list[int] = []
         self._loop_hops = 0
+        self._worst_misfit = 0.0
         self._whole_solve_at = self._graph.newest
 
     def add_keyframe(self, keyframe: Keyframe, edge: Edge | None, start: Pose = IDENTITY) -> None:
@@ -82,22 +83,24 @@ class BackEnd:
             changed = review_new(graph, slot)
             self._tell([], [slot, *changed])
             self._unsolved += changed
-            self._loop_hops = max(self._loop_hops, hops if changed else 0)
+            if changed:
+                self._loop_hops = max(self._loop_hops, hops)
+                self._worst_misfit = max(self._worst_misfit, misfits(graph, changed).max())
 
     def add_tracking(self, tracking: Tracking) -> None:
         self._tracks.append(tracking)
 
     def optimize(self, wholly: bool = False) -> Correction | None:
         """Solve if the closures so far are worth it, or `wholly` in any case. Returns what changed, if anything."""
-        graph = self._graph
+        graph, news = self._graph, self._for_front_end
+        if not (wholly or news.slots or news.moved or news.retirements):
+            return None
         unsolved = [slot for slot in self._unsolved if graph.is_closure[slot]]
         if wholly or (unsolved and not graph.active[unsolved].all()):
             self._solve(graph.placed_ids(), unsolved)
-        elif unsolved and (len(unsolved) >= _CLOSURES_A_SOLVE or misfits(graph, unsolved).max() > _NOTICEABLE_MISFIT):
+        elif unsolved and (len(unsolved) >= _CLOSURES_A_SOLVE or self._worst_misfit > _NOTICEABLE_MISFIT):
             self._solve(self._region(unsolved), unsolved)
-        news, self._for_front_end = self._for_front_end, _News()
-        if not (news.moved or news.slots or news.retirements):
-            return None
+        self._for_front_end = _News()
         return self._correction(news.moved, news.slots, [retirement.id for retirement in news.retirements])
 
     def refine(self) -> bool:
@@ -152,7 +155,7 @@ class BackEnd:
     def _solve(self, ids: Array, new_closures: list[int]) -> None:
         """New closures pull with their full weight at first, since a robust loss would not let a far one in."""
         graph = self._graph
-        self._unsolved, self._loop_hops = [], 0
+        self._unsolved, self._loop_hops, self._worst_misfit = [], 0, 0.0
         if len(ids) == len(graph.placed_ids()):
             self._whole_solve_at = graph.newest
         is_free = np.zeros(len(graph.poses), bool)

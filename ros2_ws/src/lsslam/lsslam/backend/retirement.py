@@ -98,9 +98,9 @@ class Retirer:
         graph = self._graph
         for seen, other in ((old, new), (new, old)):
             points, pose = graph.keyframes[seen].points, graph.pose(seen)
-            hit, passed = count_votes(points, pose, self._witnesses((seen - 4, seen + 4))).T
-            _, passed_since = count_votes(points, pose, self._witnesses((other,))).T
-            if np.count_nonzero(passed_since[passed == 0]) >= max(_CHANGED_POINTS, 0.015 * len(hit)):
+            stood = count_votes(points, pose, self._witnesses((seen - 4, seen + 4))).balance > 0
+            is_gone = count_votes(points, pose, self._witnesses((other,))).balance < 0
+            if np.count_nonzero(stood & is_gone) >= max(_CHANGED_POINTS, 0.015 * len(points)):
                 return True
         return False
 

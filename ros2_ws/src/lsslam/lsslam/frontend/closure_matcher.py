@@ -12,10 +12,11 @@ from lsslam.frontend.icp import icp
 from lsslam.frontend.surface_map import SurfaceMap
 from lsslam.geometry import Array, Pose
 from lsslam.keyframe_graph import KeyframeGraph
-from lsslam.sensors.samples import make_samples, range_noise, spread_out
+from lsslam.sensors.samples import carried, make_samples, range_noise, spread_out
 from lsslam.sensors.visibility import Outline, count_votes, drop_moving
 
-_CACHED_VIEWS = 128
+_CACHED_VIEWS = 512
+_ICP_ITERATIONS = 3
 _PRIOR_SIGMAS = (0.5, 0.2, 1e-6)
 
 
@@ -32,17 +33,12 @@ class Submap:
         self.anchor = anchor
         self.witnesses = [(view.outline, pose) for view, pose in views]
         self.noise = sum(view.noise for view, _ in views) / len(views)
-        self.samples = np.concatenate([view.samples for view, _ in views])
-        end = 0
-        for view, pose in views:
-            part = self.samples[end : end + len(view.samples)]
-            part[:, :2], part[:, 2:4] = pose.apply(part[:, :2]), pose.rotate(part[:, 2:4])
-            end += len(part)
+        self.samples = np.concatenate([carried(view.samples, pose) for view, pose in views])
         drop_moving(self.samples, Pose(), self.witnesses)
 
     @cached_property
     def points(self) -> Array:
-        return spread_out(self.samples[self.samples[:, 4] > 0, :2], 0.06)
+        return spread_out(self.samples, 0.06)
 
     @cached_property
     def sparse_points(self) -> Array:
@@ -62,7 +58,7 @@ class Comparison(NamedTuple):
 class ClosureMatcher:
     def __init__(self, graph: KeyframeGraph) -> None:
         self._graph = graph
-        self._surfaces = SurfaceMap(memory=1, buckets=1 << 14)
+        self._surfaces = SurfaceMap(memory=1)
         self._view = lru_cache(_CACHED_VIEWS)(self._make_view)
 
     def submap(self, anchor: int, offsets: Iterable[int]) -> Submap:
@@ -78,7 +74,7 @@ class ClosureMatcher:
 
     def compare(self, old: Submap, new: Submap, start: Pose, expected: Pose) -> Comparison:
         """From a coarse `start`. A direction that the scans leave open keeps its `expected` value."""
-        near = icp(new.sparse_points, old.points, start, reach=0.25)
+        near = icp(new.sparse_points, old.points, start, reach=0.25, iterations=_ICP_ITERATIONS)
         self._surfaces.clear()
         self._surfaces.insert(old.samples, Pose(), old.noise)
         match = self._surfaces.align(new.samples, near, expected, _PRIOR_SIGMAS, max(old.noise, new.noise))
@@ -92,5 +88,5 @@ class ClosureMatcher:
 
 
 def _conflict(seen: Submap, other_from_seen: Pose, other: Submap) -> float:
-    hit, passed = count_votes(seen.sparse_points, other_from_seen, other.witnesses).T
-    return np.count_nonzero(passed > hit) / max(np.count_nonzero(passed + hit), 20)
+    balance = count_votes(seen.sparse_points, other_from_seen, other.witnesses).balance
+    return np.count_nonzero(balance < 0) / max(np.count_nonzero(balance), 20)

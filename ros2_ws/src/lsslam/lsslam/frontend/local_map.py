@@ -11,12 +11,12 @@ from lsslam.frontend.search import SearchGrid, Window
 from lsslam.frontend.surface_map import Match, SurfaceMap
 from lsslam.geometry import Array, Pose
 from lsslam.kernels import grid_align
-from lsslam.sensors.samples import spread_out
+from lsslam.sensors.samples import carried, spread_out
 from lsslam.sensors.visibility import Outline, count_votes, drop_moving
 
 _CELLS = (0.25, 0.1)
 _GRID_REACH = 25.0
-_GRID_SAMPLES = 120
+_GRID_METRES = 15.0  # a grid is matched with about this many samples, times its cell
 _GRID_ITERATIONS = 5
 _REDRAW_EVERY = 8
 _REDRAW_DISTANCE = 4.0
@@ -52,13 +52,10 @@ class LocalMap:
     def insert(self, samples: Array, outline: Outline, local_from_base: Pose, noise: float) -> None:
         """Samples in space that was just seen to be free are moving things, and lose their weight."""
         witnesses = [self._views[-age][1:] for age in _WITNESS_AGES if age <= len(self._views)]
-        hit, passed = drop_moving(samples, local_from_base, witnesses).sum(axis=0).tolist()
+        came = drop_moving(samples, local_from_base, witnesses).conflict
         if len(self._views) > 1:
-            earlier = self._views[-2]
-            still, gone = count_votes(earlier.samples, earlier.pose, [(outline, local_from_base)]).sum(axis=0).tolist()
-            self.unrest += _UNREST_RATE * (
-                (passed / (hit + passed + 20) + gone / (still + gone + 20)) / 2 - self.unrest
-            )
+            went = count_votes(self._views[-2].samples, self._views[-2].pose, [(outline, local_from_base)]).conflict
+            self.unrest += _UNREST_RATE * ((came + went) / 2 - self.unrest)
         self._views.append(_View(samples, outline, local_from_base))
         self._surfaces.insert(samples, local_from_base, noise)
         self._since_redraw += 1
@@ -72,10 +69,9 @@ class LocalMap:
         self, samples: Array, start: Pose, prior: Pose, sigmas: tuple[float, float, float], noise: float
     ) -> Match:
         """`sigmas` are the prior's in position and yaw, and the twist's."""
-        stride = 1 + len(samples) // _GRID_SAMPLES
         pose: tuple[float, float, float] = start
         for grid, corner, cell in self._grids:
-            stiffness = (1 / cell**2, 2 / cell**2)
+            stride, stiffness = 1 + int(len(samples) * cell / _GRID_METRES), (1 / cell**2, 2 / cell**2)
             pose = grid_align.align(grid, corner, cell, samples, stride, pose, start, stiffness, _GRID_ITERATIONS)
         return self._surfaces.align(samples, Pose(*pose), prior, sigmas, noise)
 
@@ -85,8 +81,8 @@ class LocalMap:
 
     def search(self, samples: Array, window: Window) -> Pose | None:
         """The best pose in the window, for when no guess is good enough to align from."""
-        seen = np.concatenate([view.pose.apply(view.samples[:, :2]) for view in list(self._views)[-6:]])
-        found = SearchGrid(seen, 0.1, window).best(spread_out(samples[:, :2], 0.2), least_score=0.3)
+        seen = np.concatenate([carried(view.samples, view.pose) for view in list(self._views)[-6:]])
+        found = SearchGrid(spread_out(seen, 0.05), 0.1, window).best(spread_out(samples, 0.2), least_score=0.3)
         return found.pose if found else None
 
     def _redraw(self, centre: Pose) -> None:

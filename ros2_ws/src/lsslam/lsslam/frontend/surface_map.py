@@ -11,7 +11,7 @@ from lsslam.kernels import surface_align
 from lsslam.sensors.samples import FAR, SLIDE
 
 _CELL = 0.1
-_BUCKETS = 1 << 15
+_BUCKETS = 1 << 14
 _ITERATIONS = 8
 
 
@@ -33,8 +33,8 @@ class Match(NamedTuple):
 class SurfaceMap:
     """Fixed in size and unbounded in reach. A patch is forgotten `memory` insertions after it was last seen."""
 
-    def __init__(self, memory: int, buckets: int = _BUCKETS) -> None:
-        self._table = np.zeros((buckets, 4, 8), np.float32)
+    def __init__(self, memory: int) -> None:
+        self._table = np.zeros((_BUCKETS, 4, 8), np.float32)
         self._memory = memory
         self._tick = 0
         self._oldest = 1
@@ -54,7 +54,7 @@ class SurfaceMap:
         """`start` must be right to a decimetre. `sigmas` are the prior's in position and yaw, and the twist's."""
         system = np.empty((4, 5))
         x, y, yaw, twist, fit = surface_align.align(
-            self._table, _CELL, self._oldest, samples, start, prior, (sigmas[0], *sigmas),
+            self._table, _CELL, self._oldest, samples, start, prior, sigmas,
             noise, FAR, SLIDE, _ITERATIONS, system
         )  # fmt: skip
         return Match(Pose(x, y, yaw), twist, fit, system)

@@ -12,7 +12,7 @@ def align(
     samples: Array,
     start: _Triple,
     prior: _Triple,
-    sigmas: tuple[float, float, float, float],
+    sigmas: _Triple,
     noise: float,
     far: float,
     slide: float,

@@ -7,7 +7,7 @@ which it was last seen (both int32), its weight, its normal (zero for a blob), i
 centre, and its variance. Patches last seen before `oldest` count as absent.
 """
 
-from libc.math cimport M_PI, cos, fabs, floor, fmax, remainder, sin, sqrt
+from libc.math cimport M_PI, cos, fabs, floor, fmax, fmin, remainder, sin, sqrt
 from libc.stdlib cimport free, malloc
 
 
@@ -18,7 +18,7 @@ cdef struct Patch:
 
 
 cdef struct Row:
-    float jx, jy, jt, px, py, phase, residual, weight
+    float jx, jy, jt, jw, residual, weight, variance, share, aside, px, py
 
 
 cdef inline unsigned int key_of(long long column, long long row) nogil:
@@ -31,7 +31,7 @@ cdef inline Patch* bucket_of(Patch* table, unsigned int mask, unsigned int key) 
 
 cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x, double y, float nx, float ny,
                          float weight, float gate, int tick, int oldest) nogil:
-    cdef long long column = <long long> floor(x / cell), row = <long long> floor(y / cell), a, b
+    cdef long long column = <long long> (x / cell + 1e12) - <long long> 1e12, row = <long long> (y / cell + 1e12) - <long long> 1e12, a, b
     cdef Patch* bucket
     cdef Patch* patch
     cdef Patch* spare
@@ -85,28 +85,37 @@ def insert(float[:, :, ::1] table, double cell, const float[:, ::1] samples, (do
            float gate, float far, int tick, int oldest):
     """Average samples into the patches within 1.5 cells that face the same way and lie within `gate`.
 
-    Gaps between neighbours on one line are filled. A sample at range r counts 1 / (1 + (r / far)^2).
+    Neighbours on one line go in as one if close, and the gap between them is filled if wide.
+    A sample at range r counts 1 / (1 + (r / far)^2).
     """
     cdef Patch* patches = <Patch*> &table[0, 0, 0]
     cdef unsigned int mask = table.shape[0] - 1
     cdef double cosine = cos(pose[2]), sine = sin(pose[2]), x, y, dx, dy, gap
     cdef float nx, ny, weight
-    cdef Py_ssize_t i
+    cdef Py_ssize_t i = -1, first
     cdef int step, steps
     with nogil:
-        for i in range(samples.shape[0]):
+        while i + 1 < samples.shape[0]:
+            first = i = i + 1
             if not samples[i, 4] > 0:
                 continue
-            x = cosine * samples[i, 0] - sine * samples[i, 1] + pose[0]
-            y = sine * samples[i, 0] + cosine * samples[i, 1] + pose[1]
+            weight, dx, dy = samples[i, 4], samples[i, 4] * samples[i, 0], samples[i, 4] * samples[i, 1]
+            while (i + 1 < samples.shape[0] and samples[i + 1, 4] > 0
+                   and samples[first, 2] * samples[i + 1, 2] + samples[first, 3] * samples[i + 1, 3] > 0.99
+                   and fabs(samples[i + 1, 0] - samples[first, 0]) + fabs(samples[i + 1, 1] - samples[first, 1]) < cell):
+                i += 1
+                weight += samples[i, 4]
+                dx += samples[i, 4] * samples[i, 0]
+                dy += samples[i, 4] * samples[i, 1]
+            x, y = (cosine * dx - sine * dy) / weight + pose[0], (sine * dx + cosine * dy) / weight + pose[1]
             nx, ny = cosine * samples[i, 2] - sine * samples[i, 3], sine * samples[i, 2] + cosine * samples[i, 3]
-            weight = samples[i, 4] / (1 + (samples[i, 0] * samples[i, 0] + samples[i, 1] * samples[i, 1]) / (far * far))
+            weight /= (1 + (samples[i, 0] * samples[i, 0] + samples[i, 1] * samples[i, 1]) / (far * far))
             add_hit(patches, mask, cell, x, y, nx, ny, weight, gate, tick, oldest)
             if i + 1 == samples.shape[0] or not samples[i + 1, 4] > 0:
                 continue
             dx, dy = samples[i + 1, 0] - samples[i, 0], samples[i + 1, 1] - samples[i, 1]
             gap = sqrt(dx * dx + dy * dy)
-            if (1.5 * cell < gap < 15 * cell and samples[i, 2] * samples[i + 1, 2] + samples[i, 3] * samples[i + 1, 3] > 0.98
+            if (first == i and 1.5 * cell < gap < 15 * cell and samples[i, 2] * samples[i + 1, 2] + samples[i, 3] * samples[i + 1, 3] > 0.98
                     and fabs(samples[i, 2] * dx + samples[i, 3] * dy) < 0.7 * gate):
                 steps = <int> (gap / (1.5 * cell)) + 1
                 dx, dy = (cosine * dx - sine * dy) / steps, (sine * dx + cosine * dy) / steps
@@ -114,19 +123,23 @@ def insert(float[:, :, ::1] table, double cell, const float[:, ::1] samples, (do
                     add_hit(patches, mask, cell, x + step * dx, y + step * dy, nx, ny, 0.1 * weight, gate, tick, oldest)
 
 
-cdef inline void accumulate(const Row* rows, Py_ssize_t count, double* system) nogil:
-    """Fill the 4 x 5 array [H | g]."""
+cdef inline void accumulate(Row* rows, Py_ssize_t count, float softness, double* system) nogil:
+    """Weigh the rows by Cauchy's loss, and fill the 4 x 5 array [H | g]."""
     cdef double sums[20]
-    cdef double j[5]
+    cdef const float* j
+    cdef double weighted
     cdef Py_ssize_t i
     cdef int a, b
     for a in range(20):
         sums[a] = 0
     for i in range(count):
-        j[0], j[1], j[2], j[3], j[4] = rows[i].jx, rows[i].jy, rows[i].jt, rows[i].jt * rows[i].phase, rows[i].residual
+        rows[i].weight = rows[i].share / (rows[i].variance + softness * (rows[i].residual * rows[i].residual + rows[i].aside))
+    for i in range(count):
+        j = &rows[i].jx
         for a in range(4):
+            weighted = <double> rows[i].weight * j[a]
             for b in range(a, 5):
-                sums[5 * a + b] += rows[i].weight * j[a] * j[b]
+                sums[5 * a + b] += weighted * j[b]
     for a in range(4):
         for b in range(5):
             system[5 * a + b] = sums[5 * a + b] if b >= a else sums[5 * b + a]
@@ -178,113 +191,136 @@ cdef inline void solve(double* system, double* step) nogil:
         step[a] = factor / system[6 * a]
 
 
+cdef inline const Patch* nearest_patch(const Patch* bucket, unsigned int key, int oldest, float dx, float dy, float nx,
+                                       float ny, float doubt) nogil:
+    """A sample with a normal takes only lines that face its way. A patch seldom seen is up to `doubt` farther."""
+    cdef const Patch* patch = NULL
+    cdef float miss, ex, ey, least = 1e9
+    cdef bint is_blob = nx == 0 and ny == 0
+    cdef int way
+    for way in range(4):
+        if bucket[way].key != key or bucket[way].seen < oldest:
+            continue
+        ex, ey = dx - bucket[way].x, dy - bucket[way].y
+        if bucket[way].nx == 0 and bucket[way].ny == 0:
+            if not is_blob:
+                continue
+            miss = ex * ex + ey * ey
+        elif is_blob or bucket[way].nx * nx + bucket[way].ny * ny > <float> 0.8:
+            miss = bucket[way].nx * ex + bucket[way].ny * ey
+            miss *= miss
+        else:
+            continue
+        miss += doubt / (1 + bucket[way].weight)
+        if miss < least:
+            patch, least = bucket + way, miss
+    return patch
+
+
+cdef inline Py_ssize_t pair_up(Patch* patches, unsigned int mask, double cell, int oldest, const float* sample,
+                               Py_ssize_t total, const double* state, float noise, float far, Row* rows) nogil:
+    """One row for each sample on a line, and two for each on a blob. `state` is x, y, yaw and twist."""
+    cdef float cosine = cos(state[2]), sine = sin(state[2]), scale = 1 / cell, side = cell, fading = 1 / (far * far)
+    cdef long long first_column = <long long> floor(state[0] / cell) - 8192, first_row = <long long> floor(state[1] / cell) - 8192
+    cdef float within_x = state[0] / cell - first_column - 8192, within_y = state[1] / cell - first_row - 8192
+    cdef float twist = state[3], px, py, u, v, dx, dy, nx, ny, ex, ey, variance, share
+    cdef int column, row
+    cdef unsigned int key
+    cdef const Patch* patch
+    cdef Py_ssize_t i, count = 0
+    sample -= 6
+    for i in range(total):
+        sample += 6
+        px, py = sample[0] - twist * sample[5] * sample[1], sample[1] + twist * sample[5] * sample[0]
+        u, v = (cosine * px - sine * py) * scale + within_x, (sine * px + cosine * py) * scale + within_y
+        if not (sample[4] > 0 and fabs(u) + fabs(v) < 8000):
+            continue
+        column, row = <int> (u + 8192), <int> (v + 8192)
+        dx, dy = (u - (column - 8192) - <float> 0.5) * side, (v - (row - 8192) - <float> 0.5) * side
+        nx, ny = cosine * sample[2] - sine * sample[3], sine * sample[2] + cosine * sample[3]
+        key = key_of(first_column + column, first_row + row)
+        patch = nearest_patch(bucket_of(patches, mask, key), key, oldest, dx, dy, nx, ny, 4 * noise * noise)
+        if patch == NULL:
+            continue
+        share = <float> 0.3 if nx == 0 and ny == 0 else 1
+        dx, dy = dx - patch.x, dy - patch.y
+        ex, ey = cosine * dx + sine * dy, cosine * dy - sine * dx
+        variance = noise * noise * (1 + (px * px + py * py) * fading)
+        variance = variance * (<float> 0.5 + <float> 0.5 / sample[4] + 1 / (1 + patch.weight)) + patch.variance
+        if patch.nx == 0 and patch.ny == 0:
+            variance = 2 * variance + <float> 0.0004
+            rows[count] = Row(1, 0, -py, -py * sample[5], ex, 0, variance, 1, ey * ey, px, py)
+            rows[count + 1] = Row(0, 1, px, px * sample[5], ey, 0, variance, 1, ex * ex, px, py)
+            count += 2
+        else:
+            nx, ny = cosine * patch.nx + sine * patch.ny, cosine * patch.ny - sine * patch.nx
+            u = px * ny - py * nx
+            rows[count] = Row(nx, ny, u, u * sample[5], nx * ex + ny * ey, 0, variance, share, 0, px, py)
+            count += 1
+    return count
+
+
 def align(const float[:, :, ::1] table, double cell, int oldest, const float[:, ::1] samples,
-          (double, double, double) start, (double, double, double) prior, (double, double, double, double) sigmas,
+          (double, double, double) start, (double, double, double) prior, (double, double, double) sigmas,
           float noise, float far, float slide, int iterations, double[:, ::1] system):
     """Fit the pose, and a twist: a further turn of each sample by twist * phase.
 
-    The loss is Cauchy's, wide in the first two iterations. `sigmas` hold x, y and yaw to `prior` and the twist to zero.
+    `sigmas` hold the position and the yaw to `prior`, and the twist to zero. The loss is Cauchy's, wide in the first
+    two iterations. Samples choose their patches again whenever the pose has moved by more than the noise.
     `system` receives [H | g] of the samples alone, for steps in the samples' frame.
     Returns x, y, yaw, twist, and the share of the weighted samples that fit.
     """
-    cdef Py_ssize_t i, count, total = samples.shape[0]
+    cdef Py_ssize_t i, count = 0, total = samples.shape[0]
     cdef Row* rows = <Row*> malloc((2 * total + 1) * sizeof(Row))
     if rows == NULL:
         raise MemoryError
-    cdef Patch* patches = <Patch*> &table[0, 0, 0]
-    cdef Patch* bucket
-    cdef Patch* patch
-    cdef unsigned int key, mask = table.shape[0] - 1
-    cdef double x = start[0], y = start[1], yaw = start[2], twist = 0, u, v, scale = 1 / cell
-    cdef double work[20]
-    cdef double step[4]
-    cdef double error[4]
-    cdef double stiffness[4]
-    cdef float cosine, sine, px, py, nx, ny, dx, dy, ex, ey, turn, miss, least, variance, weight, width
-    cdef float usable = 0, fitting = 0
-    cdef long long column, row
-    cdef int iteration, way
-    cdef bint is_blob
-    stiffness[0], stiffness[1], stiffness[2], stiffness[3] = sigmas[0], sigmas[1], sigmas[2], sigmas[3]
+    cdef double[4] state = [start[0], start[1], start[2], 0]
+    cdef double[4] stiffness = [sigmas[0] ** -2, sigmas[0] ** -2, sigmas[1] ** -2, sigmas[2] ** -2]
+    cdef double[4] step, error
+    cdef double[20] work
+    cdef double cosine = 1, sine = 0, size, strayed = 1e9
+    cdef float softness, usable = 0, fitting = 0
+    cdef int iteration, k
+    cdef bint is_fresh
     with nogil:
-        for way in range(4):
-            stiffness[way] = 1 / (stiffness[way] * stiffness[way])
         for iteration in range(iterations):
-            cosine, sine = cos(yaw), sin(yaw)
-            width = 64 if iteration == 0 else 16 if iteration == 1 else 5
-            count = 0
-            usable = fitting = 0
-            for i in range(total):
-                if not samples[i, 4] > 0:
-                    continue
-                usable += 1
-                turn = twist * samples[i, 5]
-                px, py = samples[i, 0] - turn * samples[i, 1], samples[i, 1] + turn * samples[i, 0]
-                u, v = (cosine * px - sine * py + x) * scale, (sine * px + cosine * py + y) * scale
-                column, row = <long long> (u + 1073741824.0) - 1073741824, <long long> (v + 1073741824.0) - 1073741824
-                dx, dy = (u - column - 0.5) * cell, (v - row - 0.5) * cell
-                nx, ny = cosine * samples[i, 2] - sine * samples[i, 3], sine * samples[i, 2] + cosine * samples[i, 3]
-                is_blob = nx == 0 and ny == 0
-                key = key_of(column, row)
-                bucket = bucket_of(patches, mask, key)
-                patch, least = NULL, 1e9
-                for way in range(4):
-                    if bucket[way].key != key or bucket[way].seen < oldest:
-                        continue
-                    ex, ey = dx - bucket[way].x, dy - bucket[way].y
-                    if bucket[way].nx == 0 and bucket[way].ny == 0:
-                        if not is_blob:
-                            continue
-                        miss = ex * ex + ey * ey
-                    elif is_blob or bucket[way].nx * nx + bucket[way].ny * ny > 0.8:
-                        miss = bucket[way].nx * ex + bucket[way].ny * ey
-                        miss *= miss
-                    else:
-                        continue
-                    miss += 4 * noise * noise / (1 + bucket[way].weight)
-                    if miss < least:
-                        patch, least = bucket + way, miss
-                if patch == NULL:
-                    continue
-                ex, ey = dx - patch.x, dy - patch.y
-                ex, ey = cosine * ex + sine * ey, cosine * ey - sine * ex
-                variance = noise * noise * (1 + (px * px + py * py) / (far * far))
-                variance = variance * (<float> 0.5 + <float> 0.5 / samples[i, 4] + 1 / (1 + patch.weight)) + patch.variance
-                if patch.nx == 0 and patch.ny == 0:
-                    variance = 2 * variance + <float> 0.0004
-                    miss = ex * ex + ey * ey
-                    weight = 1 / (variance + miss / width)
-                    rows[count] = Row(1, 0, -py, px, py, samples[i, 5], ex, weight)
-                    rows[count + 1] = Row(0, 1, px, px, py, samples[i, 5], ey, weight)
-                    count += 2
-                else:
-                    nx, ny = cosine * patch.nx + sine * patch.ny, cosine * patch.ny - sine * patch.nx
-                    ex = nx * ex + ny * ey
-                    miss = ex * ex
-                    weight = (<float> 0.3 if is_blob else 1) / (variance + miss / width)
-                    rows[count] = Row(nx, ny, px * ny - py * nx, px, py, samples[i, 5], ex, weight)
-                    count += 1
-                fitting += miss < 6 * variance
-            accumulate(rows, count, work)
-            if count and drop_sliding(rows, count, work, slide):
-                accumulate(rows, count, work)
-            for i in range(20):
-                system[i // 5, i % 5] = work[i]
-            error[0] = cosine * (x - prior[0]) + sine * (y - prior[1])
-            error[1] = cosine * (y - prior[1]) - sine * (x - prior[0])
-            error[2], error[3] = remainder(yaw - prior[2], 2 * M_PI), twist
-            for way in range(4):
-                work[6 * way] += stiffness[way]
-                work[5 * way + 4] += stiffness[way] * error[way]
+            softness = 1.0 / (64 if iteration == 0 else 16 if iteration == 1 else 5)
+            is_fresh = strayed > noise
+            if is_fresh:
+                count = pair_up(<Patch*> &table[0, 0, 0], table.shape[0] - 1, cell, oldest, &samples[0, 0], total, state,
+                                noise, far, rows)
+                cosine, sine, strayed = cos(state[2]), sin(state[2]), 0
+            accumulate(rows, count, softness, work)
+            if is_fresh and count and drop_sliding(rows, count, work, slide):
+                accumulate(rows, count, softness, work)
+            for k in range(20):
+                (&system[0, 0])[k] = work[k]
+            error[0] = cosine * (state[0] - prior[0]) + sine * (state[1] - prior[1])
+            error[1] = cosine * (state[1] - prior[1]) - sine * (state[0] - prior[0])
+            error[2], error[3] = state[2] - prior[2], state[3]
+            if fabs(error[2]) > M_PI:
+                error[2] = remainder(error[2], 2 * M_PI)
+            for k in range(4):
+                work[6 * k] += stiffness[k]
+                work[5 * k + 4] += stiffness[k] * error[k]
             solve(work, step)
-            u = fabs(step[0]) + fabs(step[1]) + 4 * fabs(step[2]) + fabs(step[3])
-            if not u < 100:
+            size = fabs(step[0]) + fabs(step[1]) + 4 * fabs(step[2]) + fabs(step[3])
+            if not size < 100:
                 break
-            x += cosine * step[0] - sine * step[1]
-            y += sine * step[0] + cosine * step[1]
-            yaw += step[2]
-            twist += step[3]
-            if iteration >= 2 and u < 0.06 * noise:
+            state[0] += cosine * step[0] - sine * step[1]
+            state[1] += sine * step[0] + cosine * step[1]
+            state[2] += step[2]
+            state[3] += step[3]
+            strayed += size
+            for i in range(count):
+                rows[i].residual += (rows[i].jx * <float> step[0] + rows[i].jy * <float> step[1]
+                                     + rows[i].jt * <float> step[2] + rows[i].jw * <float> step[3])
+            if iteration >= 2 and size < 0.08 * noise:
                 break
+        for i in range(total):
+            usable += samples[i, 4] > 0
+        for i in range(count):
+            if rows[i].residual * rows[i].residual + rows[i].aside < 6 * rows[i].variance:
+                fitting += 0.5 if rows[i].aside > 0 else 1
     free(rows)
-    return x, y, yaw, twist, fitting / fmax(usable, 1)
+    return state[0], state[1], state[2], state[3], fmin(fitting / fmax(usable, 1), 1)

@@ -2,21 +2,19 @@
 # distutils: extra_compile_args = -O3 -fno-math-errno
 """Motion within and between sweeps."""
 
-from libc.math cimport fmax, fmin
-
 
 cdef inline double interpolate(const double[:, ::1] window, double time, int column, double overshoot) nogil:
     cdef Py_ssize_t low = 0, high = window.shape[0] - 1, middle
     if high == 0:
         return window[0, column]
-    time = fmin(fmax(time, window[0, 0] - overshoot), window[high, 0] + overshoot)
+    time = min(max(time, window[0, 0] - overshoot), window[high, 0] + overshoot)
     while high - low > 1:
         middle = (low + high) // 2
         if window[middle, 0] <= time:
             low = middle
         else:
             high = middle
-    cdef double share = fmin(fmax((time - window[low, 0]) / (window[high, 0] - window[low, 0]), -8.0), 9.0)
+    cdef double share = min(max((time - window[low, 0]) / (window[high, 0] - window[low, 0]), -8.0), 9.0)
     return window[low, column] + share * (window[high, column] - window[low, column])
 
 

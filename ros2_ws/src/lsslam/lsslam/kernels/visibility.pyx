@@ -7,8 +7,8 @@ from libc.math cimport cos, fabs, sin, sqrt
 
 cdef inline int sector_of(float x, float y, int sectors) nogil:
     """Bearings are measured along a diamond, which rises with the angle and needs no arc tangent."""
-    cdef float turn = x / (fabs(x) + fabs(y) + 1e-12)
-    cdef int sector = <int> (((1 - turn) if y >= 0 else (3 + turn)) * 0.25 * sectors)
+    cdef float turn = x / (<float> fabs(x) + <float> fabs(y) + <float> 1e-12)
+    cdef int sector = <int> (((1 - turn) if y >= 0 else (3 + turn)) * <float> 0.25 * sectors)
     return sector if 0 <= sector < sectors else 0
 
 
@@ -31,25 +31,31 @@ def outline(const float[:, ::1] points, (float, float) origin, int widest, float
                 span, earlier = 0, reach
             low, high = min(reach, earlier), max(reach, earlier)
             for k in range(min(span, 0) - 1, max(span, 0) + 2):
-                index = (sector + k + sectors) % sectors
+                index = sector + k
+                index += sectors * ((index < 0) - (index >= sectors))
                 ranges[index, 0], ranges[index, 1] = min(ranges[index, 0], low), max(ranges[index, 1], high)
             before, earlier = sector, reach
 
 
 def vote(const float[:, ::1] ranges, const float[:, ::1] points, (double, double, double) lidar_from_points,
-         float margin, int[:, ::1] votes):
-    """Add one to column 0 of each point within `margin` of the outline, and to column 1 of each in front of it."""
+         float margin, int[::1] votes):
+    """Add one to each point within `margin` of the outline, and take one from each in front of it.
+
+    Returns how many points there were of either kind.
+    """
     cdef Py_ssize_t i
+    cdef int hit = 0, passed = 0, is_passed, is_hit
+    cdef float shift_x = lidar_from_points[0], shift_y = lidar_from_points[1]
     cdef float cosine = cos(lidar_from_points[2]), sine = sin(lidar_from_points[2]), x, y, reach
     cdef int sector
     with nogil:
         for i in range(points.shape[0]):
-            x = cosine * points[i, 0] - sine * points[i, 1] + lidar_from_points[0]
-            y = sine * points[i, 0] + cosine * points[i, 1] + lidar_from_points[1]
+            x = cosine * points[i, 0] - sine * points[i, 1] + shift_x
+            y = sine * points[i, 0] + cosine * points[i, 1] + shift_y
             reach, sector = sqrt(x * x + y * y), sector_of(x, y, ranges.shape[0])
-            if ranges[sector, 1] == 0:
-                continue
-            if reach < ranges[sector, 0] - margin:
-                votes[i, 1] += 1
-            elif reach < ranges[sector, 1] + margin:
-                votes[i, 0] += 1
+            is_passed = (ranges[sector, 1] > 0) & (reach < ranges[sector, 0] - margin)
+            is_hit = (reach >= ranges[sector, 0] - margin) & (reach < ranges[sector, 1] + margin)
+            votes[i] += is_hit - is_passed
+            hit += is_hit
+            passed += is_passed
+    return hit, passed

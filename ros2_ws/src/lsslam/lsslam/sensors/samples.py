@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from lsslam.geometry import Array
+from lsslam.geometry import Array, Pose
 from lsslam.kernels import scan_shape
 
 SLIDE = 0.25
@@ -26,13 +26,10 @@ _WIDEST_GAP = 1.5
 
 def range_noise(points: Array, origin: tuple[float, float]) -> float:
     """The lidar's noise in metres, from the second differences of its ranges."""
-    ranges = np.hypot(points[:, 0] - origin[0], points[:, 1] - origin[1])
-    bends = np.abs(ranges[:-2] - 2 * ranges[1:-1] + ranges[2:])
-    bends = bends[bends < 5 * MOST_NOISE]
-    if len(bends) < 20:
+    bend, count = scan_shape.typical_bend(points, *origin, 5 * MOST_NOISE, 0.6)
+    if count < 20:
         return 2 * LEAST_NOISE
-    rank = int(0.6 * len(bends))  # 60% of a normal variable lies within 0.84 sigma
-    noise = float(np.partition(bends, rank)[rank]) / (0.84 * math.sqrt(6))
+    noise = bend / (0.84 * math.sqrt(6))  # 60% of a normal variable lies within 0.84 sigma
     return min(max(noise, LEAST_NOISE), MOST_NOISE)
 
 
@@ -46,11 +43,16 @@ def make_samples(points: Array, origin: tuple[float, float], noise: float, phase
     return samples
 
 
+def carried(samples: Array, frame_from_samples: Pose) -> Array:
+    moved = np.empty_like(samples)
+    scan_shape.carry(samples, frame_from_samples, moved)
+    return moved
+
+
 def spread_out(points: Array, spacing: float) -> Array:
-    """The first of the (N, 2) points in each square of side `spacing`."""
-    cells = np.floor(points / spacing).astype(np.int64)
-    _, firsts = np.unique((cells[:, 0] << 32) + cells[:, 1], return_index=True)
-    return np.ascontiguousarray(points[np.sort(firsts)])
+    """(N, 2): the first of the points, or of the weighted samples, in each square of side `spacing`."""
+    kept = np.empty((len(points), 2), np.float32)
+    return kept[: scan_shape.spread_out(np.ascontiguousarray(points, np.float32), spacing, kept)]
 
 
 def sees_all_round(points: Array, origin: tuple[float, float]) -> bool:

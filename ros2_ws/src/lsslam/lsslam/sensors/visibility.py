@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from lsslam.kernels import visibility
 _SECTORS = 720
 _WIDEST_GAP = 8  # sectors; in a wider one the beams returned nothing, which proves nothing
 _MARGIN = 0.12
+_FEW_VOTES = 20
 
 
 class Outline:
@@ -22,20 +24,28 @@ class Outline:
         self._ranges = np.empty((_SECTORS, 2), np.float32)
         visibility.outline(points, origin, _WIDEST_GAP, self._ranges)
 
-    def vote(self, points: Array, keyframe_from_points: Pose, votes: Array) -> None:
-        visibility.vote(self._ranges, points, self._lidar.to(keyframe_from_points), _MARGIN, votes)
+    def vote(self, points: Array, keyframe_from_points: Pose, balance: Array) -> tuple[int, int]:
+        return visibility.vote(self._ranges, points, self._lidar.to(keyframe_from_points), _MARGIN, balance)
 
 
-def count_votes(points: Array, frame_from_points: Pose, witnesses: Iterable[tuple[Outline, Pose]]) -> Array:
-    """(N, 2): how many witnesses, each with its pose in the frame, hit each point, and how many saw through it."""
-    votes = np.zeros((len(points), 2), np.intc)
+class Votes(NamedTuple):
+    balance: Array
+    """For each point, how many more witnesses hit it than saw through it."""
+    conflict: float
+    """The share of all votes that saw through a point."""
+
+
+def count_votes(points: Array, frame_from_points: Pose, witnesses: Iterable[tuple[Outline, Pose]]) -> Votes:
+    """Each witness comes with its pose in the frame."""
+    balance, hits, passes = np.zeros(len(points), np.intc), _FEW_VOTES, 0
     for outline, frame_from_witness in witnesses:
-        outline.vote(points, frame_from_witness.to(frame_from_points), votes)
-    return votes
+        hit, passed = outline.vote(points, frame_from_witness.to(frame_from_points), balance)
+        hits, passes = hits + hit, passes + passed
+    return Votes(balance, passes / (hits + passes))
 
 
-def drop_moving(samples: Array, frame_from_samples: Pose, witnesses: Iterable[tuple[Outline, Pose]]) -> Array:
-    """Take the weight from samples that were more often seen through than seen. Returns the votes."""
+def drop_moving(samples: Array, frame_from_samples: Pose, witnesses: Iterable[tuple[Outline, Pose]]) -> Votes:
+    """Take the weight from samples that were more often seen through than seen."""
     votes = count_votes(samples, frame_from_samples, witnesses)
-    samples[votes[:, 1] > votes[:, 0], 4] = 0
+    samples[:, 4] *= votes.balance >= 0
     return votes

@@ -16,6 +16,8 @@ from lsslam.geometry import Array, Pose, wrap
 from lsslam.records import MapContents, OccupancyMap
 
 SIGHTINGS = 36
+_SIGHTINGS_KEPT = 6
+_MOSTLY = 0.6
 _ALIGNED_HITS = 160
 _SAME_PLACE = 0.35
 _UNKNOWN_COST = 0.2
@@ -85,6 +87,9 @@ class PlaceFinder:
         if self._suggested:
             self._grid_from_local = self._suggested @ sighting.local_from_base.inverse()
             self._suggested, self._hint_ends, self._next_search = None, self._travel + _HINT_METRES, 0.0
+        if sighting.after_jolt:
+            self._sightings.clear()
+            self._effort, self._next_search = 0.0, min(self._next_search, 0.3)
         if self._sightings:
             step = self._sightings[-1].local_from_base.to(sighting.local_from_base)
             self._travel += step.distance
@@ -104,7 +109,13 @@ class PlaceFinder:
         hinted = self._near_hint(view)
         if hinted and hinted.conflict < _CLOSE_FIT:
             return self._in_map(hinted)
+        if not self._is_enough(len(view.hits)):
+            self._next_search = self._effort
+            return self._in_map(hinted)
         best = self._rank(view, self._search.places(view.hits))
+        if best is None or best.conflict > _GOOD_FIT or best.matched < _MOSTLY * len(view.hits):
+            # Nothing fits. The older scans may be from outside the map, or from before a slip of the tracker.
+            self._sightings = deque(list(self._sightings)[-_SIGHTINGS_KEPT:], SIGHTINGS)
         return self._in_map(best if best and self._is_sure(best, view) else hinted)
 
     def _in_map(self, ranking: _Ranking | None) -> Pose | None:
@@ -137,9 +148,13 @@ class PlaceFinder:
         return _Ranking(poses[best], verdict.of(best), rivals.min(initial=np.inf) - costs[best])
 
     def _has_seen_enough(self, best: _Ranking, view: View) -> bool:
+        return best.matched > _MOSTLY * len(view.hits) and self._is_enough(best.matched)
+
+    def _is_enough(self, hits: int) -> bool:
         """A little of any building fits somewhere in any map, even if the robot is outside the mapped part."""
+        span = self._sightings[0].local_from_base.to(self._sightings[-1].local_from_base).distance
         enough = min(_ENOUGH_METRES, 0.5 * len(self.known.surfaces) * self.known.cell)
-        return best.matched > 0.55 * len(view.hits) and best.matched * SPACING + 2 * self._travel > enough
+        return hits * SPACING + 2 * span > enough
 
     def _is_sure(self, best: _Ranking, view: View) -> bool:
         """The best of many wrong places leads the others by a fraction of its own conflict; the true one by more."""

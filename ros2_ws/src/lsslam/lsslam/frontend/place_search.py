@@ -19,9 +19,10 @@ _POINTS = 128
 _NEAR, _FAR = 0.12, 0.3
 """A hit scores in full this near to a surface, and as empty space from this far."""
 _UNKNOWN_SCORE = 150
-_WORST_COST, _RIVAL_MARGIN = 0.45, 0.2
+_WORST_BEST, _WORST_NEAR_HINT, _WORST_RIVAL, _RIVAL_MARGIN = 0.22, 0.45, 0.32, 0.18
 """As shares of the cost of hits that all lie in free space."""
 _MOST_FITS, _MOST_PLACES = 8000, 400
+_PLACE_BOX = (0.6, 0.6, 0.2)
 _LOOK_UPS = 3_000_000_000
 _LONGEST_ARM = 16.0
 
@@ -41,7 +42,7 @@ class PlaceSearch:
         closeness = np.clip((_FAR + self.cell - _CELL - gaps) / (_FAR - _NEAR), 0, 1)
         self._scores, self._standing = np.zeros((2, _LEVELS, *free.shape), np.uint8)
         self._scores[0] = np.maximum(255 * closeness, _UNKNOWN_SCORE * (1 - free))
-        self._standing[0] = cv2.dilate(free, np.ones((3, 3), np.uint8))
+        self._standing[0] = cv2.dilate(cv2.medianBlur(free, 3), np.ones((3, 3), np.uint8))
         build_levels(self._scores)
         build_levels(self._standing)
         side = 2 ** (_LEVELS - 1)
@@ -51,7 +52,7 @@ class PlaceSearch:
     def places(self, hits: Array, around: Pose | None = None, window: tuple[float, float] = (0.0, math.pi)) -> Array:
         """(K, 3) distinct poses in free space at which complex `hits` fit about as well as anywhere, the best first.
 
-        With `around`, only those within `window` (metres, radians) of it. None if the search grew too long.
+        With `around`, only those within `window` (metres, radians) of it. There are none if the search grew too long.
         """
         hits = hits[np.abs(hits) < _LONGEST_ARM]
         count = min(_POINTS, len(hits) // 8 * 8)
@@ -67,12 +68,20 @@ class PlaceSearch:
         if around:
             side = self.cell * 2 ** (_LEVELS - 1)
             roots = roots[np.abs(self._positions(roots) + side / 2 - around[:2]).max(axis=1) < window[0] + side / 2]
-        found = np.empty((_MOST_FITS, 3), np.int32)
-        limit, margin = (round(share * 255 * count) for share in (_WORST_COST, _RIVAL_MARGIN))
-        fits, finished = good_fits(self._scores, self._standing, offsets, roots, limit, margin, _LOOK_UPS, found)
-        found = found[: fits * finished]
+        unit = 255 * count
+        # The best alone is found far faster, and then bounds the search for its rivals from the start.
+        found = self._fits(offsets, roots, (_WORST_NEAR_HINT if around else _WORST_BEST) * unit, 1)
+        if len(found):
+            best = found[:, 0].min()
+            limit = max(min(best + _RIVAL_MARGIN * unit, _WORST_RIVAL * unit), best + _RIVAL_MARGIN / 2 * unit)
+            found = self._fits(offsets, roots, limit, unit)
         found = found[np.argsort(found[:, 0], kind="stable")]
         return _distinct(np.column_stack([self._positions(found[:, 2]), wrap(yaws[found[:, 1]])]))
+
+    def _fits(self, offsets: Array, roots: Array, limit: float, margin: int) -> Array:
+        found = np.empty((_MOST_FITS, 3), np.int32)
+        count, finished = good_fits(self._scores, self._standing, offsets, roots, int(limit), margin, _LOOK_UPS, found)
+        return found[: count * finished]
 
     def _positions(self, cells: Array) -> Array:
         row, column = np.divmod(cells, self._scores.shape[2])
@@ -85,10 +94,8 @@ def _scattered(count: int) -> Array:
 
 
 def _distinct(poses: Array) -> Array:
-    """The first of each group of neighbouring poses."""
-    kept: list[Array] = []
-    while len(poses) and len(kept) < _MOST_PLACES:
-        kept.append(poses[0])
-        apart = np.abs(poses - poses[0])
-        poses = poses[(apart[:, 0] > 0.4) | (apart[:, 1] > 0.4) | (np.abs(apart[:, 2] - math.pi) < math.pi - 0.15)]
-    return np.array(kept).reshape(-1, 3)
+    """The first pose in each box, in two grids that are half a box apart so that neither splits a group."""
+    for shift in (0.0, 0.5):
+        boxes = np.floor(poses / _PLACE_BOX + shift).astype(np.int64) @ (1 << 32, 1 << 8, 1)
+        poses = poses[np.sort(np.unique(boxes, return_index=True)[1])]
+    return poses[:_MOST_PLACES]

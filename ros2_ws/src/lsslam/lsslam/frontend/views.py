@@ -25,6 +25,8 @@ class Sighting(NamedTuple):
     local_from_base: Pose
     origin: tuple[float, float]
     open_ends: Array
+    after_jolt: bool = False
+    """The robot may have been moved since the sighting before."""
 
 
 def merge(sightings: Sequence[Sighting]) -> View:
@@ -36,7 +38,7 @@ def merge(sightings: Sequence[Sighting]) -> View:
     if len(sightings) > 1:
         outlines = [Outline(each.points, each.origin) for each in sightings]
         votes = count_votes(as_pairs(hits).astype(np.float32), IDENTITY, zip(outlines, poses, strict=True))
-        stayed = 2 * votes[:, 1] < np.maximum(votes[:, 0], 1)
+        stayed = votes.balance > 0
         hits, hit_origins = hits[stayed], hit_origins[stayed]
     return View(hits, hit_origins, open_ends, open_origins)
 

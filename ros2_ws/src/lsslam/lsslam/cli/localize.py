@@ -1,0 +1,98 @@
+"""`lsslam localize`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from array import array
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lsslam import __version__
+from lsslam.cli.options import add_settings_arguments, print_findings, scans_with_progress, settings_from
+from lsslam.errors import InputError
+from lsslam.findings import Findings
+from lsslam.formats.atomic import make_folder, write_atomically
+from lsslam.formats.nav2_map import read_nav2_map
+from lsslam.formats.recording import open_recording
+from lsslam.formats.store import STORE_NAME, is_store, load_store
+from lsslam.formats.tum import write_tum
+from lsslam.frontend.localizer import Fix, Localizer
+from lsslam.geometry import Pose
+from lsslam.limits import COORDINATE
+from lsslam.mapping.renderer import draw_map
+from lsslam.records import OCCUPIED, MapContents, OccupancyMap, Trajectory
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("map", type=Path, metavar="MAP", help=f"a {STORE_NAME}, or the YAML file of any Nav2 map")
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a ROS 2 bag, a ROS 1 bag or a CARMEN log")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for trajectory.tum and summary.json"
+    )
+    parser.add_argument(
+        "--initial-pose",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "YAW"),
+        help="roughly where the robot starts, in metres and radians; without it the whole map is searched",
+    )
+    add_settings_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    findings, folder, start = Findings(), arguments.output, arguments.initial_pose
+    settings = settings_from(arguments, findings)
+    if start and not all(abs(value) < COORDINATE for value in start):
+        raise InputError("--initial-pose: that is no place on a map. Give x and y in metres, and yaw in radians.")
+    if (folder / STORE_NAME).exists() and (folder / "trajectory.tum").exists():
+        raise InputError(f"{folder}: it holds a map, whose trajectory would be replaced. Give another folder to -o.")
+    recording = open_recording(arguments.input, settings, findings)
+    localizer = Localizer(settings, findings, *_load_map(arguments.map, settings.resolution))
+    if start:
+        localizer.suggest(Pose(*start))
+    make_folder(folder)
+
+    trajectory, summary = _collect(map(localizer.add_scan, scans_with_progress(recording, "Localising")))
+    if not summary["localized"]:
+        findings.report(
+            "never_found",
+            f"The robot was never found in {arguments.map}: no place fits, or several fit equally well. "
+            "If it is in that map, give --initial-pose X Y YAW.",
+        )
+    summary.update(odometry=recording.odometry_source, warnings=findings.warnings())
+    write_tum(folder / "trajectory.tum", trajectory)
+    write_atomically(folder / "summary.json", json.dumps(summary, indent=2) + "\n")
+    print_findings(findings)
+    print(f"Localised {summary['localized']:,} of {summary['scans']:,} scans, in {folder / 'trajectory.tum'}.")
+    return 0
+
+
+def _load_map(path: Path, resolution: float) -> tuple[OccupancyMap, MapContents | None]:
+    if path.is_dir():
+        path /= STORE_NAME if (path / STORE_NAME).exists() else "map.yaml"
+    contents = load_store(path).contents if is_store(path) else None
+    if contents is None and path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise InputError(f"{path}: an image alone has no scale and no origin. Give the YAML file that names it.")
+    occupancy = draw_map(contents, resolution) if contents else read_nav2_map(path)
+    if not (occupancy.cells == OCCUPIED).any():
+        raise InputError(f"{path}: the map shows no wall or obstacle to localise by. Give another map.")
+    return occupancy, contents
+
+
+def _collect(fixes: Iterable[Fix]) -> tuple[Trajectory, dict[str, Any]]:
+    rows, scans, state = array("d"), 0, None
+    states = []
+    for fix in fixes:
+        scans += 1
+        if fix.map_from_base:
+            rows.extend((fix.stamp, *fix.map_from_base))
+        if fix.state is not state:
+            state = fix.state
+            states.append({"stamp": fix.stamp, "state": state.value})
+    table = np.array(rows).reshape(-1, 4)
+    summary = {"version": __version__, "scans": scans, "localized": len(table), "states": states}
+    return Trajectory(table[:, 0], table[:, 1:]), summary

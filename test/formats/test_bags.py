@@ -208,7 +208,7 @@ def test_a_scan_is_held_for_odometry_that_was_recorded_seconds_later(tmp_path):
 def test_without_a_mount_the_lidar_is_put_at_the_base_with_a_warning(tmp_path, odometry):
     scans, findings = read_messages(tmp_path, drive(odometry, laser))
     assert scans[20].origin == (0, 0) and pose_at_stamp(scans[20])[0] == pytest.approx(2)
-    assert "--frame-id base_link --child-frame-id laser" in findings.warnings()[0]
+    assert "'laser' to 'base_link', so they are taken to coincide" in findings.warnings()[0]
 
     played = open_recording(tmp_path / "bag", Settings(), Findings()).messages()
     assert len(assemble_live((0, message) for message in played)[0]) == 30
@@ -265,3 +265,22 @@ def test_a_folder_that_is_no_bag_is_refused(tmp_path, files, cause):
         (tmp_path / name).touch()
     with pytest.raises(InputError, match=cause):
         read(tmp_path)
+
+
+def test_of_two_robots_with_a_tf_topic_each_one_is_chosen_with_its_own(rows, tmp_path):
+    write_bag(tmp_path / "other", [(100, mount(x=-1.0)), *drive(lambda t: link("odom", "base_link", t, y=t), laser)])
+    named = [
+        (f"/{robot}{topic}", *rest)
+        for robot, own in (("a", rows_of(tmp_path / "other")), ("b", rows))
+        for topic, *rest in own
+    ]
+    path = write_ros2(tmp_path / "bag", named)
+    with pytest.raises(InputError, match="/a/scan, /b/scan belong to different robots"):
+        read(path)
+    assert_as_written(read(path, scan_topic="/b/scan")[0])
+
+
+def test_two_lidars_that_share_a_frame_are_not_taken_for_one(tmp_path):
+    left, right = partial(laser, topic="/left/scan"), partial(laser, ranges=[1] * 4, topic="/right/scan")
+    with pytest.raises(InputError, match="share a frame"):
+        read_messages(tmp_path, drive(left, right))

@@ -27,7 +27,7 @@ def robotlaser(stamp, start=-1.0, step=0.5, remissions=(), speeds="0 0 0 0 0"):
 
 
 LOG = "# FLASER count\nPARAM a b host 0\n" + "".join(
-    f"ODOM 0 0 0 0 0 0 {i} host 0\n" + flaser(10 + i / 4, (2 + np.sin(np.arange(180) * i) / 3).round(3), x=i)
+    f"ODOM 0 0 0 0 0 0 {i} wheels 0\n" + flaser(10 + i / 4, (2 + np.sin(np.arange(180) * i) / 3).round(3), x=i)
     for i in range(8)
 )
 
@@ -137,3 +137,10 @@ def test_damaged_fields_give_finite_scans_or_a_refusal(tmp_path_factory, changes
     with suppress(InputError):
         scans, _ = read(tmp_path_factory.getbasetemp(), " ".join(words))
         assert scans and all(np.isfinite(scan.points).all() and np.isfinite(scan.odometry).all() for scan in scans)
+
+
+def test_windows_run_on_through_a_long_log(tmp_path):
+    scans, _ = read(tmp_path, "".join(flaser(i / 4, [2, 3], x=i, yaw=math.remainder(i, math.tau)) for i in range(450)))
+    expected = [[[step / 4, i + step, 7, i + step] for step in range(-3, 2)] for i in range(3, 449)]
+    np.testing.assert_allclose([scan.odometry for scan in scans[3:-1]], expected, atol=1e-9)
+    assert [len(scan.odometry) for scan in (scans[0], scans[-1])] == [2, 4]

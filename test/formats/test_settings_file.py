@@ -67,7 +67,7 @@ def test_a_misspelt_name_is_told_with_the_nearest(tmp_path):
         ("resolution", "NAME=VALUE"),
         ("mode=lifelong", "mapping or localization"),
         ("do_loop_closing=maybe", "true or false"),
-        ("map_start_pose=1,2", "three numbers"),
+        ("map_start_pose=1,2", "3 numbers"),
         ("min_laser_range=50", "not below max_laser_range"),
         ("odom_frame=map", "frame of its own"),
     ],

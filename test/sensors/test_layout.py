@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from lsslam.sensors.messages import frame_name
 from lsslam.sensors.topics import CLOUD_TYPE, ODOMETRY_TYPE, SCAN_TYPES, wanted_topics
@@ -157,3 +158,15 @@ def test_topics_are_found_inside_the_namespace_and_set_ones_are_relative_to_it()
     assert wanted_topics(types, Settings(), "/r1") == ["/r1/scan", "/r1/odom"]
     assert wanted_topics(types, Settings(), "/r2") == ["/r2/points", "/r2/odom"]
     assert wanted_topics(types, Settings(scan_topic="a, /b", odom_topic="tf"), "/r1") == ["/r1/a", "/b"]
+
+
+def test_words_in_the_robots_own_names_do_not_count_against_it():
+    scan = partial(laser, topic="/slam_map/scan", frame="slamtec_laser")
+    layout = run(partial(rolling, topic="/slam_map/odom"), scan, mounts=[mount(child="slamtec_laser")])[1].layout
+    assert layout.topics == ["/slam_map/scan", "/slam_map/odom"]
+
+
+def test_lidar_mount_stands_in_for_a_missing_transform():
+    scans, _, _ = assemble_live(drive(moving, laser), lidar_mount=(0.1, 0.2, 0.3, 3.0, 0.1, 1.0))
+    expected = Rotation.from_euler("xyz", [3.0, 0.1, 1.0]).apply([[2, 0, 0], [0, 3, 0]]) + np.array([0.1, 0.2, 0.3])
+    np.testing.assert_allclose(scans[0].points[:2], expected[:, :2], atol=1e-6)

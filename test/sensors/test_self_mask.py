@@ -50,6 +50,6 @@ def test_a_thin_leg_that_the_robot_passes_stays():
 
 def test_a_sector_is_freed_when_its_post_is_taken_off():
     with_posts = [np.where(POSTS, 0.25, room(1 + 0.04 * step, 2)) for step in range(50)]
-    without = [room(3 + 0.02 * step, 2) for step in range(60)]
+    without = [room(3 + 0.015 * step, 2) for step in range(80)]
     dropped = hits_dropped([*with_posts, *without, np.where(POSTS, 0.25, room(4.2, 2))])
     assert dropped[49] == POSTS.sum() and dropped[-1] == 0

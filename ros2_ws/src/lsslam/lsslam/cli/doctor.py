@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from lsslam.findings import Findings, Level
 from lsslam.formats.bags import Bag
 from lsslam.formats.recording import Recording, open_recording
 from lsslam.frontend.tracker import Tracker
+from lsslam.sensors.mount_check import MountCheck
 from lsslam.sensors.statistics import ScanStatistics
 from lsslam.sensors.transforms import Link, TransformTree
 from lsslam.settings import Settings
@@ -88,13 +90,18 @@ def _kind_of(link: Link) -> str:
 
 
 def _track(recording: Recording, settings: Settings, findings: Findings) -> list[str]:
-    tracker = Tracker(settings, findings)
+    tracker, mount_check = Tracker(settings, findings), MountCheck()
     lidars: dict[int, ScanStatistics] = {}
     count = poor = 0
     for scan in scans_with_progress(recording, "Checking"):
         lidars.setdefault(scan.lidar, ScanStatistics()).add(scan)
         count += 1
-        poor += tracker.add_scan(scan).tracking.quality < _POOR_MATCH
+        step = tracker.add_scan(scan)
+        mount_check.add(step)
+        poor += step.tracking.quality < _POOR_MATCH
+    if correction := mount_check.correction():
+        is_assumed = "no_mount" in findings
+        findings.report("wrong_mount", _wrong_mount(*correction, is_assumed))
     if poor > max(_POOR_SHARE * count, len(lidars)):
         findings.report(
             "poor_matches",
@@ -103,3 +110,13 @@ def _track(recording: Recording, settings: Settings, findings: Findings) -> list
         )
     labels = {number: f"Lidar {number + 1}: " if len(lidars) > 1 else "" for number in lidars}
     return [labels[number] + line for number in sorted(lidars) for line in lidars[number].lines()]
+
+
+def _wrong_mount(roll: float, yaw: float, is_assumed: bool) -> str:
+    fault = f"{'upside down and ' if roll else ''}turned by {math.degrees(yaw):.0f}°"
+    if is_assumed:
+        remedy = f"Use `--set lidar_mount=0,0,0,{roll:.3f},0,{yaw:.3f}`, with its real x, y and z"
+    else:
+        remedy = "Mend the rotation of its mount, or the signs of the odometry; `--set odom_topic=none` does without"
+    effect = ", which mirrors the map" if roll else ""
+    return f"Judged by the odometry, the lidar is {fault} from the mount in use{effect}. {remedy}."

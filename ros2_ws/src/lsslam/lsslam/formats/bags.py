@@ -17,6 +17,7 @@ from lsslam.sensors.assembler import ScanAssembler
 from lsslam.sensors.checks import BadMessage
 from lsslam.sensors.diagnosis import some_of
 from lsslam.sensors.layout import Layout, choose_layout
+from lsslam.sensors.lidar_choice import choose_one
 from lsslam.sensors.messages import Message, Transform
 from lsslam.sensors.survey import Survey
 from lsslam.sensors.topics import (
@@ -26,6 +27,7 @@ from lsslam.sensors.topics import (
     TRANSFORM_TYPES,
     listed,
     named_odometry_topic,
+    prefix,
     resolve,
     wanted_topics,
 )
@@ -61,6 +63,8 @@ class Bag:
         self._findings = findings
         self._layout: Layout | None = None
         self._first_fault = ""
+        self._robot: str | None = None
+        """The one namespace whose TF topics are read beside the shared ones; None for all."""
         self.clock_offsets: dict[str, float] = {}
         """By topic, how far its first header stamp is ahead of the bag's clock."""
 
@@ -72,6 +76,9 @@ class Bag:
         """Makes the first pass. Raises InputError if the bag cannot be mapped."""
         if self._layout is None:
             self._make_survey()
+            if self._keep_to_one_robot():
+                self.survey = Survey()
+                self._make_survey()
             with self._naming_the_bag():
                 self._layout = choose_layout(self._wanted_part(), self._settings)
             self.odometry_source = self._layout.odometry_source
@@ -88,14 +95,14 @@ class Bag:
 
     def messages(self) -> Iterator[Message]:
         layout = self.layout()
-        if layout.unmounted_frame:
-            yield Transform(layout.base_frame, layout.unmounted_frame, 0.0, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 1.0), True)
+        if layout.missing_mount:
+            yield layout.missing_mount
         with self._naming_the_bag():
             yield from (message for message, _ in self._timed_messages(layout))
 
     def _timed_messages(self, layout: Layout) -> Iterator[tuple[Message, float]]:
         topics = layout.topics
-        for record in self.files.records(lambda source: _is_transforms(source) or _is_sensor(source, topics)):
+        for record in self.files.records(lambda source: self._is_transforms(source) or _is_sensor(source, topics)):
             try:
                 for message in decode(record):
                     yield message, record.nanoseconds * 1e-9
@@ -120,7 +127,7 @@ class Bag:
             traffic = heard.get(source) or heard.setdefault(source, Traffic(record.nanoseconds))
             traffic.count += 1
             traffic.last_nanoseconds = record.nanoseconds
-            if _is_transforms(source):
+            if self._is_transforms(source):
                 in_full = source.topic.endswith("tf_static") or traffic.count <= _TRANSFORMS_IN_FULL
             elif source.type == ODOMETRY_TYPE or (source.type in _SENSOR_TYPES and is_lidar(source)):
                 in_full = traffic.count <= _SENSORS_IN_FULL or source.topic not in self.clock_offsets
@@ -128,6 +135,29 @@ class Bag:
                 continue
             if in_full or traffic.count % _SURVEY_STRIDE == 0:
                 self._sample(record)
+
+    def _is_transforms(self, source: Channel) -> bool:
+        is_own = self._robot is None or prefix(source.topic) in ("", self._robot)
+        return is_own and source.type in TRANSFORM_TYPES and source.topic.endswith(("/tf", "/tf_static"))
+
+    def _keep_to_one_robot(self) -> bool:
+        """Robots with a /tf each may use the same frame names. Returns whether the survey heard another's."""
+        robots = {prefix(source.topic) for source in self.traffic if self._is_transforms(source)} - {""}
+        owners = {
+            topic: max((robot for robot in robots if topic.startswith(f"/{robot}/")), key=len, default="")
+            for topic, _ in sorted(self.survey.lidars)
+        }
+        if len(set(owners.values())) > 1:
+            raise InputError(
+                f"{self.files.path}: {some_of(list(owners))} belong to different robots, each with its own TF topic. "
+                f"{choose_one(next(iter(owners)))}."
+            )
+        owner = next(iter(owners.values()), "")
+        has_shared_tf = any(self._is_transforms(source) and not prefix(source.topic) for source in self.traffic)
+        if not robots - {owner} or not (owner or has_shared_tf or len(robots) > 1):
+            return False
+        self._robot = owner
+        return True
 
     def _sample(self, record: Record) -> None:
         with self._naming_the_bag():
@@ -199,10 +229,6 @@ class Bag:
             if str(error).startswith(str(self.files.path)):
                 raise
             raise InputError(f"{self.files.path}: {error}") from None
-
-
-def _is_transforms(source: Channel) -> bool:
-    return source.type in TRANSFORM_TYPES and source.topic.endswith(("/tf", "/tf_static"))
 
 
 def _is_sensor(source: Channel, topics: list[str]) -> bool:

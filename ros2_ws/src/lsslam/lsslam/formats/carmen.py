@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Iterator
-from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -28,12 +25,12 @@ _FRAME = "base_link"
 _FLASER_RANGE_MAX = 50.0
 """No return reads about 50 m in some logs and 81 m in others."""
 _ROWS_BEFORE = 3
-_STEPS_AVERAGED = 200
+_SCANS_PER_BATCH = 200
+_BEAMS_PER_BATCH = 100_000
 
-
-class _Reading(NamedTuple):
-    scan: LaserScan
-    pose: tuple[float, float, float]
+_Row = tuple[float, float, float, float]
+"""Stamp, x, y and yaw."""
+_Reading = tuple[LaserScan, _Row]
 
 
 class CarmenLog:
@@ -48,58 +45,52 @@ class CarmenLog:
         return self._file.progress
 
     def messages(self) -> Iterator[Message]:
-        for scan, (x, y, yaw) in self._readings():
-            yield Transform("odom", _FRAME, scan.stamp, (x, y, 0.0), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
+        for scan, (stamp, x, y, yaw) in self._readings():
+            yield Transform("odom", _FRAME, stamp, (x, y, 0.0), (0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)))
             yield scan
 
     def scans(self) -> Iterator[Scan]:
-        if self.odometry_source == "none":
-            self._findings.report("odometry", "Using the log's laser as the base frame, and no odometry.", Level.CHOICE)
-            return (scan for scan, _ in self._posed_scans())
-        self._findings.report("odometry", "Using the log's laser as the base frame, with its odometry.", Level.CHOICE)
-        return self._with_windows()
+        has_odometry = self.odometry_source != "none"
+        odometry = "with its odometry" if has_odometry else "and no odometry"
+        self._findings.report("odometry", f"Using the log's laser as the base frame, {odometry}.", Level.CHOICE)
+        feed, windows = LidarFeed("the laser", 0, self._settings, self._findings), _Windows()
+        for batch, after_break, following in self._batches():
+            if after_break:
+                windows.restart()
+            rows = windows.around([row for _, row in batch], following) if has_odometry else [None] * len(batch)
+            breaks = [after_break] + [False] * (len(batch) - 1)
+            yield from list(map(feed.scan_of, [scan for scan, _ in batch], breaks, rows))
 
-    def _posed_scans(self) -> Iterator[tuple[Scan, tuple[float, float, float]]]:
-        feed = LidarFeed("the laser", 0, self._settings, self._findings)
+    def _batches(self) -> Iterator[tuple[list[_Reading], bool, _Row | None]]:
+        """Unbroken runs of readings, each with whether time jumped back before it and the row that goes on from it.
+
+        Reading many scans in one go takes half the time of reading them between the tracker's steps.
+        """
+        batch: list[_Reading] = []
+        beams, starts_anew = 0, False
+        for reading, after_break in self._timely_readings():
+            if batch and (after_break or beams > _BEAMS_PER_BATCH or len(batch) == _SCANS_PER_BATCH):
+                yield batch, starts_anew, None if after_break else reading[1]
+                batch, beams, starts_anew = [], 0, after_break
+            batch.append(reading)
+            beams += len(reading[0].ranges)
+        yield batch, starts_anew, None
+
+    def _timely_readings(self) -> Iterator[tuple[_Reading, bool]]:
         timeline: Timeline[_Reading] = Timeline("the laser", self._findings)
         for reading in self._readings():
-            for (scan, pose), after_break in timeline.admit(reading.scan.stamp, reading):
-                yield feed.scan_of(scan, after_break), pose
-        for (scan, pose), after_break in timeline.flush():
-            yield feed.scan_of(scan, after_break), pose
-
-    def _with_windows(self) -> Iterator[Scan]:
-        """Each scan with the poses of the scans before it, its own and the next one's."""
-        rows: deque[tuple[float, float, float, float]] = deque(maxlen=_ROWS_BEFORE + 2)
-        waiting, period, steps = None, 0.1, 0
-        for scan, (x, y, yaw) in self._posed_scans():
-            if waiting is None or scan.after_break:
-                if waiting is not None:
-                    yield _with_window(waiting, rows, len(rows) - 1, period)
-                rows.clear()
-                rows.append((scan.stamp, x, y, yaw))
-            else:
-                if (step := scan.stamp - waiting.stamp) < LEAP_SECONDS:
-                    steps += 1
-                    period += (step - period) / min(steps, _STEPS_AVERAGED)
-                rows.append((scan.stamp, x, y, rows[-1][3] + math.remainder(yaw - rows[-1][3], math.tau)))
-                yield _with_window(waiting, rows, len(rows) - 2, period)
-            waiting = scan
-        if waiting is not None:
-            yield _with_window(waiting, rows, len(rows) - 1, period)
+            yield from timeline.admit(reading[0].stamp, reading)
+        yield from timeline.flush()
 
     def _readings(self) -> Iterator[_Reading]:
         path = self._file.path
         last_kind, last_stamp, fault = "", math.nan, ""
         try:
             for number, line in self._file.lines():
-                if "LASER" not in line:
-                    continue
-                kind, *rest = line.split(None, 1)
-                if kind not in _PARSERS:
+                if "LASER" not in line or (kind := (words := line.split(None, 1))[0]) not in _PARSERS:
                     continue
                 try:
-                    reading = _PARSERS[kind]("".join(rest))
+                    reading = _PARSERS[kind](words[-1])
                 except InputError as error:
                     raise InputError(f"{path}, line {number}: {error}") from None
                 except ValueError as error:
@@ -108,8 +99,8 @@ class CarmenLog:
                     self._findings.report("damaged_line", f"{path}: {cause}, and was skipped.")
                     continue
                 # Later loggers write each scan in both forms.
-                if kind == last_kind or reading.scan.stamp != last_stamp:
-                    last_kind, last_stamp = kind, reading.scan.stamp
+                if kind == last_kind or reading[0].stamp != last_stamp:
+                    last_kind, last_stamp = kind, reading[0].stamp
                     yield reading
         except CutShort as error:
             if last_kind:
@@ -122,20 +113,41 @@ class CarmenLog:
             )
 
 
-def _with_window(scan: Scan, rows: deque[tuple[float, float, float, float]], now: int, period: float) -> Scan:
-    window = np.array(rows)
-    stamp = rows[now][0]
-    if all(earlier[0] + 1e-6 < later[0] for earlier, later in pairwise(rows)):
-        window[:, 0] -= stamp
-    else:
-        window[:, 0] = np.arange(-now, len(rows) - now) * max(period, 1e-3)
-    return scan._replace(odometry=window)
+class _Windows:
+    """`Scan.odometry` from the poses of the scans before a scan, its own and the next one's."""
+
+    def __init__(self) -> None:
+        self._period = 0.1
+        self.restart()
+
+    def restart(self) -> None:
+        self._earlier = np.empty((0, 4))
+
+    def around(self, batch: list[_Row], following: _Row | None) -> list[Array]:
+        first = len(self._earlier)
+        rows = np.concatenate([self._earlier, [*batch, following] if following else batch])
+        rows[1:, 3] -= math.tau * np.cumsum(np.round(np.diff(rows[:, 3]) / math.tau))
+        self._earlier = rows[: first + len(batch)][-_ROWS_BEFORE:]
+        steps = np.diff(rows[:, 0])
+        if len(steps := steps[steps < LEAP_SECONDS]):
+            self._period = max(float(steps.mean()), 1e-3)
+
+        offsets = np.arange(-_ROWS_BEFORE, 2)
+        places = np.arange(first, first + len(batch))[:, None] + offsets
+        windows = rows[np.clip(places, 0, len(rows) - 1)]
+        windows[..., 0] -= windows[:, _ROWS_BEFORE, :1].copy()
+        exist = (places >= 0) & (places < len(rows))
+        jitter = ((np.diff(windows[..., 0]) <= 1e-6) & exist[:, 1:] & exist[:, :-1]).any(axis=1)
+        windows[jitter, :, 0] = offsets * self._period
+        result = list(windows)
+        for index in np.flatnonzero(~exist.all(axis=1)):
+            result[index] = windows[index, exist[index]]
+        return result
 
 
 def _parse_flaser(text: str) -> _Reading:
     """count, ranges, the laser's pose, the robot's pose, stamp, host, the logger's stamp."""
-    count, text = text.split(None, 1)
-    ranges, tail = _take_ranges(count, text)
+    ranges, tail = _take_ranges(*text.split(None, 1))
     if len(tail) != 9:
         raise ValueError(f"{len(tail)} fields follow the {len(ranges)} ranges, where 9 should")
     step = math.pi / max(len(ranges) - len(ranges) % 2, 1)
@@ -157,7 +169,7 @@ def _parse_robotlaser(text: str) -> _Reading:
     return _reading(ranges, float(start), float(step), float(range_max), tail)
 
 
-def _take_ranges(count_field: str, text: str) -> tuple[Array, list[str]]:
+def _take_ranges(count_field: str, text: str = "") -> tuple[Array, list[str]]:
     count = int(count_field)
     if count > limits.BEAMS_PER_SCAN:
         raise InputError(
@@ -179,7 +191,7 @@ def _reading(ranges: Array, start: float, step: float, range_max: float, tail: l
     x, y, yaw, stamp = float(tail[0]), float(tail[1]), float(tail[2]), float(tail[-3])
     if not (abs(x) + abs(y) + abs(yaw) < limits.COORDINATE and abs(stamp) < limits.STAMP):
         raise ValueError("its pose or stamp is out of range")
-    return _Reading(LaserScan("scan", _FRAME, stamp, start, step, 0.0, 0.0, 0.0, range_max, ranges), (x, y, yaw))
+    return LaserScan("scan", _FRAME, stamp, start, step, 0.0, 0.0, 0.0, range_max, ranges), (stamp, x, y, yaw)
 
 
 _PARSERS = {"FLASER": _parse_flaser, "ROBOTLASER1": _parse_robotlaser}

@@ -11,6 +11,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from lsslam import limits
 from lsslam.errors import InputError
 from lsslam.findings import Findings
 from lsslam.formats.text import read_yaml
@@ -29,6 +30,7 @@ _TRUTH_VALUES = {
     "off": False,
     "0": False,
 }
+_POSE_SIZES = {"map_start_pose": 3, "lidar_mount": 6}
 _DEEPEST_NAMESPACE = 8
 _MOST_SECTIONS = 10_000
 _SLAM_TOOLBOX_NAMES = """
@@ -135,7 +137,8 @@ def _checked(given: dict[Any, Any], findings: Findings, source: str, is_strict: 
             try:
                 values[name] = _converted(name, value)
             except (ValueError, TypeError, KeyError, OverflowError):
-                raise InputError(f"{source}: {name} is {reprlib.repr(value)}. Give {_expected(name)}.") from None
+                shown = "empty" if value is None else reprlib.repr(value)
+                raise InputError(f"{source}: {name} is {shown}. Give {_expected(name)}.") from None
         elif name in _SLAM_TOOLBOX_NAMES.split():
             foreign.append(name)
         elif name.partition(".")[0] not in _ROS_NAMES:
@@ -157,7 +160,7 @@ def _converted(name: str, value: Any) -> Any:
     if isinstance(default, tuple):
         items = value.strip("[]()").replace(",", " ").split() if isinstance(value, str) else value
         pose = tuple(_number(item) for item in items)
-        if len(pose) not in (0, 3):
+        if len(pose) not in (0, _POSE_SIZES[name]) or any(abs(number) >= limits.COORDINATE for number in pose):
             raise ValueError
         return pose
     if isinstance(default, str) and name.endswith("_topic") and isinstance(value, list):
@@ -193,7 +196,7 @@ def _expected(name: str) -> str:
     if description.limits:
         return f"a number from {description.limits[0]:g} to {description.limits[1]:g} {description.unit}".rstrip()
     if isinstance(default, tuple):
-        return "three numbers, as in [1.0, 2.0, 0.5]"
+        return f"{_POSE_SIZES[name]} numbers separated by commas, in {description.unit}"
     return "true or false" if isinstance(default, bool) else "a name"
 
 

@@ -43,8 +43,8 @@ class ScanAssembler:
     def __init__(self, settings: Settings, findings: Findings, recorded: tuple[Survey, Layout] | None = None) -> None:
         self.survey = recorded[0] if recorded else Survey()
         self.layout: Layout | None = None
-        self.obstacle: Layout | InputError | None = None
-        """Why a live start is waiting: a layout that lacks its mount, or the reason that there is none."""
+        self.obstacle: Transform | InputError | None = None
+        """Why a live start is waiting: the mount that is missing, or the reason that there is no layout."""
         self.dropped = 0
         self._settings = settings
         self._findings = findings
@@ -153,18 +153,18 @@ class ScanAssembler:
         except InputError as error:
             self.obstacle = error
             return
-        self.obstacle = layout if layout.unmounted_frame is not None else None
+        self.obstacle = None if self._settings.lidar_mount else layout.missing_mount
         if self.obstacle is None:
             self._candidate = layout
             if self.layout is not None:
                 self._adopt(layout)
 
     def _adopt(self, layout: Layout) -> None:
-        told = self.layout.notes if self.layout else []
+        told, notes = list(self.layout.notes if self.layout else ()), list(layout.notes)
         for note in told:
-            if note not in layout.notes:
+            if note not in notes:
                 self._findings.withdraw(note.code)
-        for note in layout.notes:
+        for note in notes:
             if note not in told:
                 self._findings.report(note.code, note.message, note.level)
         self.layout = layout

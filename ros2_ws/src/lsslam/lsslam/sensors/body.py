@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from lsslam.sensors.topics import base_rank, is_global, is_odometry_name, prefix
+from lsslam.sensors.topics import base_rank, is_global_frame, is_odometry_frame, names_another_robot, prefix
 from lsslam.sensors.transforms import Chain, Link, TransformTree, chain_from
 from lsslam.settings import Settings
 
@@ -39,15 +39,15 @@ class Body:
     def odometry_link(self) -> Link | None:
         """The transform that carries this body as odometry."""
         links = [link for frame in self.frames for link in self._tree.parent_links(frame) if self._is_odometry(link)]
-        return min(links, key=lambda link: (link.static, not is_odometry_name(link.parent)), default=None)
+        return min(links, key=lambda link: (link.static, not is_odometry_frame(link.parent)), default=None)
 
-    def unjoined_odometry_link(self) -> Link | None:
+    def unjoined_odometry_link(self, own_names: list[str]) -> Link | None:
         """The odometry of the one robot that a lidar without a mount can belong to."""
-        wanted = self._settings.base_frame
+        if self._settings.base_frame:
+            return Body(self._settings.base_frame, self._tree, self._settings).odometry_link()
         links = [link for link in self._tree.links.values() if self._is_odometry(link)]
-        if wanted:
-            return Body(wanted, self._tree, self._settings).odometry_link()
         links = [link for link in links if base_rank(link.child) is not None]
+        links = [link for link in links if not names_another_robot(link.child, own_names)]
         links = [link for link in links if prefix(link.child) == prefix(self.frame)] or links
         return links[0] if len({link.parent for link in links}) == 1 else None
 
@@ -72,7 +72,7 @@ class Body:
         return is_top and link.moved
 
     def _is_outside(self, frame: str) -> bool:
-        return self._is_map(frame) or is_odometry_name(frame) or frame == self._settings.odom_frame
+        return self._is_map(frame) or is_odometry_frame(frame) or frame == self._settings.odom_frame
 
     def _is_map(self, frame: str) -> bool:
-        return frame == self._settings.map_frame or is_global(frame.rpartition("/")[2]) or "truth" in frame
+        return frame == self._settings.map_frame or is_global_frame(frame)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from lsslam.findings import Findings, Level
 from lsslam.sensors.assembler import ScanAssembler
-from lsslam.sensors.layout import Layout, mount_command
+from lsslam.sensors.messages import Transform
 from lsslam.sensors.topics import CLOUD_TYPE, SCAN_TYPES
 
 _PATIENCE = 3.0
@@ -56,14 +56,16 @@ def _no_scans(assembler: ScanAssembler, types: dict[str, str]) -> str | None:
 
 def _no_layout(assembler: ScanAssembler) -> str | None:
     obstacle = assembler.obstacle
-    if not isinstance(obstacle, Layout):
-        return None if obstacle is None else f"The lidars cannot be told apart or used: {obstacle}"
-    if not obstacle.unmounted_frame:
-        return f"The messages of {obstacle.topics[0]} name no frame. Set the driver's frame_id."
+    if not isinstance(obstacle, Transform):
+        return None if obstacle is None else f"No lidar can be chosen: {obstacle}"
+    base, lidar = obstacle.parent, obstacle.child
+    if not lidar:
+        return "The lidar's messages name no frame. Set the driver's frame_id, or give the mount with lidar_mount."
     return (
-        f"No transform joins '{obstacle.base_frame}' to the lidar's frame '{obstacle.unmounted_frame}', so mapping "
-        f"cannot start. Frames seen: {some_of(assembler.survey.tree.frames)}. Start robot_state_publisher, set "
-        f"base_frame, or give the real mount to `{mount_command(obstacle.base_frame, obstacle.unmounted_frame)}`."
+        f"No transform joins '{base}' to the lidar's frame '{lidar}', so mapping cannot start. Frames seen: "
+        f"{some_of(assembler.survey.tree.frames)}. Start robot_state_publisher, set base_frame, or give the real mount "
+        "to `ros2 run tf2_ros static_transform_publisher --x 0 --y 0 --z 0 --yaw 0 "
+        f"--frame-id {base} --child-frame-id {lidar}`."
     )
 
 

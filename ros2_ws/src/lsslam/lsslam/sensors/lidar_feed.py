@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from lsslam.findings import Findings, Level
+from lsslam.geometry import Array
 from lsslam.records import Scan
 from lsslam.sensors.messages import Cloud, LaserScan
 from lsslam.sensors.projection import AT_BASE, Mount, project_cloud, project_scan, sweep_seconds
@@ -40,19 +41,20 @@ class LidarFeed:
     def flush(self) -> list[Scan]:
         return [self.scan_of(*admitted) for admitted in self._timeline.flush()]
 
-    def scan_of(self, message: LaserScan | Cloud, after_break: bool) -> Scan:
+    def scan_of(self, message: LaserScan | Cloud, after_break: bool, odometry: Array | None = None) -> Scan:
         mount = Mount(chain_matrix(self._moving_chain, message.stamp)) if self._moving_chain else self._mount
         if isinstance(message, Cloud):
             sweep, seconds = project_cloud(message, mount, self._settings), 0.0
         else:
             sweep, seconds = project_scan(message, mount, self._settings), sweep_seconds(message)
         self._watch(message, len(sweep.points))
-        was_masking = self._mask.is_masking
         points, phases, open_ends = self._mask.filter(sweep, mount.origin)
-        if self._mask.is_masking and not was_masking:
+        if points is not sweep.points and f"self_mask {self._topic}" not in self._findings:
             note = f"Ignoring things in {self._topic} that are near and move with the robot."
             self._findings.report(f"self_mask {self._topic}", note, Level.CHOICE)
-        return Scan(message.stamp, points, phases, mount.origin, open_ends, None, seconds, self._number, after_break)
+        return Scan(
+            message.stamp, points, phases, mount.origin, open_ends, odometry, seconds, self._number, after_break
+        )
 
     def _watch(self, message: LaserScan | Cloud, hits: int) -> None:
         self._empty_run = 0 if hits else self._empty_run + 1

@@ -83,6 +83,8 @@ def project_scan(scan: LaserScan, mount: Mount, settings: Settings) -> Sweep:
 
 def sweep_seconds(scan: LaserScan) -> float:
     """The length of the sweep by the driver's word, or 0 if that cannot be true."""
+    if not scan.time_increment:
+        return 0.0
     seconds = abs(scan.time_increment) * (len(scan.ranges) - 1)
     period = scan.scan_time if 5 * _SHORTEST_SWEEP < scan.scan_time < _LONGEST_SWEEP else _LONGEST_SWEEP
     return seconds if _SHORTEST_SWEEP <= seconds <= min(1.5 * period, _LONGEST_SWEEP) else 0.0

@@ -18,7 +18,7 @@ _FEWEST_VIEWS, _MOST_VIEWS = 4, 40
 _VIEWS_PER_SIGHTING = 4
 _VIEWS_LOST = 2
 """By each look past a thing: beams miss a thin post now and then."""
-_SCANS_BETWEEN_LOOKS = 24
+_SCANS_BETWEEN_LOOKS = 64
 _SCANS_BETWEEN_LOOKS_IN_DOUBT = 3
 
 
@@ -38,11 +38,8 @@ class SelfMask:
         self._blind_ranges: Array | None = None
         self._scans_to_look = 0
 
-    @property
-    def is_masking(self) -> bool:
-        return self._blind_ranges is not None
-
     def filter(self, sweep: Sweep, origin: tuple[float, float]) -> Sweep:
+        """Returns `sweep` itself while nothing is masked."""
         self._scans_to_look -= 1
         if self._scans_to_look > 0 and self._blind_ranges is None:
             return sweep
@@ -76,7 +73,7 @@ class SelfMask:
         own = self._steady_views >= needed
         self._blind_ranges = _widened(np.where(own, self._steady_ranges + 2 * _STEADY, 0)) if own.any() else None
         unmasked = apart if self._blind_ranges is None else apart[view[apart] > self._blind_ranges[apart]]
-        is_in_doubt = (self._views_needed[unmasked] < _MOST_VIEWS).any()
+        is_in_doubt = (self._views_needed[unmasked] < _MOST_VIEWS).any() or (departed & own).any()
         self._scans_to_look = _SCANS_BETWEEN_LOOKS_IN_DOUBT if is_in_doubt else _SCANS_BETWEEN_LOOKS
 
 

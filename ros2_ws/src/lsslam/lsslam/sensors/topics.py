@@ -11,9 +11,10 @@ CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
 TRANSFORM_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
+_TRUTH = re.compile(r"truth|mocap|vicon|optitrack|(?<![a-z])gt(?![a-z])")
+_GLOBAL = re.compile(r"(?<![a-z])(map|world|earth|utm|global)(?![a-z])")
 _NOT_WHEELS = re.compile(
-    r"truth|goal|target|waypoint|setpoint|desired|mocap|vicon|optitrack|perfect|amcl|slam"
-    r"|(?<![a-z])(gt|true|exact|ideal|ref|reference|p3d|gps|gnss|global|map|world|earth|utm)(?![a-z])"
+    r"goal|target|waypoint|setpoint|desired|perfect|amcl|(?<![a-z])(true|exact|ideal|ref|reference|p3d|gps|gnss|slam)(?![a-z])"
 )
 _ROBOT_NAMESPACE = re.compile(r"\d$|robot(?!.*controller)|other|second|leader|follower")
 _BASE_NAMES = ("base_footprint", "base_link", "base", "base_frame", "chassis", "body")
@@ -41,19 +42,27 @@ def wanted_topics(types: dict[str, str], settings: Settings, namespace: str = "/
     inside = {topic: kind for topic, kind in sorted(types.items()) if resolve(topic).startswith(resolve("", namespace))}
     lidars = [resolve(topic, namespace) for topic in listed(f"{settings.scan_topic},{settings.cloud_topic}")]
     lidars = lidars or [topic for topic, kind in inside.items() if kind in SCAN_TYPES]
-    lidars = lidars or [topic for topic, kind in inside.items() if kind == CLOUD_TYPE and not is_global(topic)]
+    lidars = lidars or [topic for topic, kind in inside.items() if kind == CLOUD_TYPE and not _GLOBAL.search(topic)]
     if settings.odom_topic:
         return lidars + [resolve(topic, namespace) for topic in listed(named_odometry_topic(settings))]
-    return lidars + [topic for topic, kind in inside.items() if kind == ODOMETRY_TYPE and is_odometry_name(topic)]
+    return lidars + [
+        topic for topic, kind in inside.items() if kind == ODOMETRY_TYPE and is_wheel_topic(topic, namespace)
+    ]
 
 
-def is_global(name: str) -> bool:
-    """Whether a topic or frame stands for a map, ground truth or a goal."""
-    return _NOT_WHEELS.search(name.lower()) is not None
+def is_wheel_topic(topic: str, namespace: str) -> bool:
+    """Whether an Odometry topic's name, less the robot's namespace, speaks of odometry and of no truth or goal."""
+    name = topic.strip("/").removeprefix(f"{namespace.strip('/')}/").lower()
+    return "odom" in name and not any(words.search(name) for words in (_TRUTH, _GLOBAL, _NOT_WHEELS))
 
 
-def is_odometry_name(name: str) -> bool:
-    return "odom" in name.lower() and not is_global(name)
+def is_global_frame(frame: str) -> bool:
+    """Whether it is the frame of a map or of ground truth."""
+    return bool(_TRUTH.search(frame.lower()) or _GLOBAL.search(frame.rpartition("/")[2].lower()))
+
+
+def is_odometry_frame(frame: str) -> bool:
+    return "odom" in frame.rpartition("/")[2].lower() and not is_global_frame(frame)
 
 
 def base_rank(frame: str) -> int | None:
@@ -67,7 +76,7 @@ def base_rank(frame: str) -> int | None:
     return None
 
 
-def names_another_robot(topic: str, own_names: list[str]) -> bool:
-    """Whether the topic lies under a robot's namespace that none of this robot's topics and frames has."""
-    own = {part for name in own_names for part in prefix(name).split("/")}
-    return any(_ROBOT_NAMESPACE.search(part.lower()) and part not in own for part in prefix(topic).split("/"))
+def names_another_robot(name: str, own_names: list[str]) -> bool:
+    """Whether a topic or frame lies under a robot's namespace that none of this robot's topics and frames has."""
+    own = {part for own_name in own_names for part in prefix(own_name).split("/")}
+    return any(_ROBOT_NAMESPACE.search(part.lower()) and part not in own for part in prefix(name).split("/"))

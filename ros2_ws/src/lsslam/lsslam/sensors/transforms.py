@@ -147,6 +147,17 @@ def matrix_of(translation: Vector | Array, rotation: Quaternion | Array) -> Arra
     )
 
 
+def quaternion_of(roll: float, pitch: float, yaw: float) -> Quaternion:
+    """Turns about the fixed x, y and z axes, in that order."""
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in (roll, pitch, yaw))
+    return (
+        sr * cp * cy - cr * sp * sy,
+        cr * sp * cy + sr * cp * sy,
+        cr * cp * sy - sr * sp * cy,
+        cr * cp * cy + sr * sp * sy,
+    )
+
+
 def _slerp(start: Quaternion, end: Quaternion, share: float) -> Array:
     first, second = np.array(start) / math.hypot(*start), np.array(end) / math.hypot(*end)
     cosine = float(first @ second)

@@ -53,6 +53,7 @@ class Environment:
         self.python = self.folder / "bin" / "python"
         self.variables = {**os.environ, "VIRTUAL_ENV": str(self.folder), "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
         self.variables["PATH"] = f"{self.python.parent}{os.pathsep}{os.environ['PATH']}"
+        self.variables.pop("PYTHONDONTWRITEBYTECODE", None)  # Or every process would compile NumPy anew.
         if ros != "sourced":
             for inherited in ("PYTHONPATH", "COLCON_PREFIX_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE"):
                 self.variables.pop(inherited, None)

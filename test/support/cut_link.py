@@ -67,7 +67,7 @@ def _trial(folder, seconds):
         ip(far, "link set far up")
         driving.join()
         robot.wait_until_stored()
-        poses = [*robot.arrivals["pose"], time.monotonic()]
+        poses = [*robot.arrivals["pose"], time.time()]
         gaps = {"transform": robot.longest_transform_gap(), "pose": float(np.diff(poses).max())}
         system.finish()
     (folder / "gaps.json").write_text(json.dumps(gaps))

@@ -43,7 +43,7 @@ _SERVICES = {
     "reset": Trigger,
     "set_mode": srv.SetMode,
 }
-_MOST_UNTRACKED = 12
+_MOST_UNTRACKED = 20
 
 
 def wait_for(condition, what, patience=PATIENCE):
@@ -68,13 +68,14 @@ def pose_of(message):
 
 
 class Robot:
-    """`heard[topic]` lists the messages, and `arrivals[topic]` their times by the steady clock."""
+    """`heard[topic]` lists the messages, and `arrivals[topic]` when DDS received them, however late Python ran."""
 
     def __init__(self, nodes, namespace="/", topics=tuple(_TOPICS)):
         os.environ.update({name: value for name, value in nodes.variables.items() if name != "ROS_DOMAIN_ID"})
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, domain_id=nodes.domain)
         self.node = rclpy.create_node("robot", namespace=namespace, context=self._context)
+        self._ears = rclpy.create_node("ears", namespace=namespace, context=self._context)
         self.heard, self.arrivals, self.sent = defaultdict(list), defaultdict(list), {}
         self._publishers, self._clients, self._mounts, self._is_open = {}, {}, [], True
         for topic in topics:
@@ -86,14 +87,11 @@ class Robot:
         self._is_open = False
         self._thread.join()
         self.node.destroy_node()
+        self._ears.destroy_node()
         rclpy.shutdown(context=self._context)
 
     def listen(self, topic, kind, qos=1000):
-        def keep(message):
-            self.arrivals[topic].append(time.monotonic())
-            self.heard[topic].append(message)
-
-        self.node.create_subscription(kind, topic, keep, qos)
+        self._ears.create_subscription(kind, topic, lambda _: None, qos)
 
     def publisher(self, topic, kind):
         if topic not in self._publishers:
@@ -113,7 +111,7 @@ class Robot:
         since = len(self.heard["/diagnostics"])
         wait_for(lambda: self.status("scan_matcher", since).get("optimizer") == "following", "the nodes to meet")
 
-    def drive(self, messages, rate=None, each_scan=None):
+    def drive(self, messages, rate=None):
         """At `rate` times real time, or else as fast as the scans are tracked, however busy the machine is."""
         start, stamps = time.monotonic(), []
         for arrival, message in messages:
@@ -122,8 +120,6 @@ class Robot:
             self.send(message)
             if isinstance(message, raw.LaserScan):
                 stamps.append(message.stamp)
-                if each_scan:
-                    each_scan(message)
                 if not rate and len(stamps) > _MOST_UNTRACKED:
                     self.wait_until_heard("lsslam/tracking", stamps[-_MOST_UNTRACKED])
         if not rate:
@@ -139,7 +135,7 @@ class Robot:
             self._mounts += ros_message.transforms
             ros_message = TFMessage(transforms=self._mounts)
         if isinstance(message, raw.LaserScan):
-            self.sent[seconds(ros_message.header)] = time.monotonic()
+            self.sent[seconds(ros_message.header)] = time.time()
         self.publisher(*_topic_of(message)).publish(ros_message)
 
     def send_initial_pose(self, pose, frame="map"):
@@ -172,7 +168,9 @@ class Robot:
 
     def longest_transform_gap(self):
         """From the first map -> odom until now."""
-        return float(np.diff([arrival for arrival, *_ in self.transforms("map", "odom")] + [time.monotonic()]).max())
+        now = time.time()
+        wait_for(lambda: self.transforms("map", "odom")[-1][0] > now, "one more map -> odom")
+        return float(np.diff([arrival for arrival, *_ in self.transforms("map", "odom")]).max())
 
     def status(self, node, since=0):
         """A node's newest diagnostics: its values, its `state`, and its `faults` as one text."""
@@ -192,7 +190,11 @@ class Robot:
         executor = SingleThreadedExecutor(context=self._context)
         executor.add_node(self.node)
         while self._is_open:
-            executor.spin_once(timeout_sec=0.05)
+            executor.spin_once(timeout_sec=0.02)
+            for subscription in list(self._ears.subscriptions):
+                while taken := subscription.handle.take_message(subscription.msg_type, False):
+                    self.arrivals[subscription.topic].append(taken[1]["received_timestamp"] * 1e-9)
+                    self.heard[subscription.topic].append(taken[0])
         executor.shutdown()
 
 

@@ -114,7 +114,7 @@ def kill_at_random(system, kills, seed=0):
         if before_save:
             robot.request("save_map", name=rng.choice(["", "copy"]))
             robot.drive(messages[split:], rate=5)
-        killed_at, position = time.monotonic(), position + stretch
+        killed_at, position = time.time(), position + stretch
         system.kill("optimizer")
         contents = load_store(system.maps / "latest" / "map.lsslam").contents
         if (copy := system.maps / "copy" / "map.lsslam").exists():

@@ -111,7 +111,7 @@ def test_map_to_odom_is_stamped_ahead_and_no_save_stalls_it(system):
     assert robot.call("save_map", name="copy").success
 
     arrival, stamp, _ = robot.transforms("map", "odom")[-1]
-    assert stamp - (arrival + time.time() - time.monotonic()) == pytest.approx(0.45, abs=0.1)
+    assert stamp - arrival == pytest.approx(0.45, abs=0.1)
     assert robot.longest_transform_gap() <= 0.2
     assert {seconds(pose.header) for pose in robot.heard["pose"]} <= robot.sent.keys()
     assert robot.node.count_publishers("/tf") == 3

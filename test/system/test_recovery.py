@@ -1,6 +1,7 @@
 """Whatever dies, fills up or is cut off, the map stays whole."""
 
 import resource
+import shutil
 
 import pytest
 
@@ -25,6 +26,7 @@ def test_each_node_is_killed_and_restarted_in_mid_run(system, undisturbed):
     system.kill("optimizer")
     robot.drive(second)
     system.restart("optimizer")
+    robot.wait_until_stored()
     robot.drive(third)
     robot.wait_until_heard("pose", third[-1][0] - 0.5)
     robot.wait_until_stored()
@@ -77,21 +79,19 @@ def test_a_full_disk_is_reported_and_mapping_goes_on(system):
     assert len(load_store(system.maps / "latest" / "map.lsslam").contents.tracks) >= count_scans(messages) - 1
 
 
-def test_a_late_optimizer_gets_everything_and_a_fresh_start_leaves_the_earlier_map_alone(system):
-    messages = messages_of(short_run(), end=25.0)
+def test_a_late_optimizer_gets_everything_and_leaves_the_earlier_map_alone(system, undisturbed):
+    shutil.copytree(undisturbed.folder.parent, system.maps, symlinks=True)
+    earlier = {path: path.read_bytes() for path in (system.maps / undisturbed.folder.name).iterdir()}
+    messages = messages_of(short_run())
+    system.running["scan_matcher"] = system.nodes.start("scan_matcher")
     robot = system.robot(topics=("/diagnostics", "lsslam/tracking"))
-    kept = {}
-    for _ in range(2):
-        since = len(robot.heard["/diagnostics"])
-        robot.heard["lsslam/tracking"].clear()
-        matcher = system.nodes.start("scan_matcher")
-        robot.advertise(messages)
-        wait_for(lambda since=since: robot.status("scan_matcher", since).get("scans") == "0", "the scan matcher")
-        robot.drive(messages)
-        system.running = {"scan_matcher": matcher, "optimizer": system.nodes.start("optimizer", map_folder=system.maps)}
-        robot.wait_until_stored()
-        saved = system.finish()
-        assert len(saved.trajectory.stamps) == count_scans(messages)
-        kept |= {path: path.read_bytes() for path in saved.folder.iterdir()}
-    assert len({path.parent for path in kept}) == 2
-    assert all(path.read_bytes() == content for path, content in kept.items())
+    robot.advertise(messages)
+    wait_for(lambda: robot.status("scan_matcher")["state"], "the scan matcher")
+    robot.drive(messages)
+    system.running["optimizer"] = system.nodes.start("optimizer", map_folder=system.maps)
+    robot.wait_until_stored()
+    saved = system.finish()
+
+    assert len(saved.trajectory.stamps) == count_scans(messages) and saved.summary["loop_closures"] > 0
+    assert saved.folder.name != undisturbed.folder.name
+    assert all(path.read_bytes() == content for path, content in earlier.items())

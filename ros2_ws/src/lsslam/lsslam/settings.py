@@ -25,6 +25,9 @@ class Settings:
     scan_topic: str = _setting("", "LaserScan topics, separated by commas. Empty: found.")
     cloud_topic: str = _setting("", "PointCloud2 topics, separated by commas. Empty: used when there is no scan.")
     odom_topic: str = _setting("", "An Odometry topic, `tf` or `none`. Empty: TF, or else the wheels' topic.")
+    lidar_mount: tuple[float, ...] = _setting(
+        (), "Where the lidar sits on the base if no transform says: x, y, z, roll, pitch, yaw.", "m, rad"
+    )
     min_laser_range: float = _setting(0.0, "Nearer returns are ignored.", "m", (0.0, 100.0))
     max_laser_range: float = _setting(40.0, "Farther returns are ignored.", "m", (0.5, 200.0))
     cloud_min_height: float = _setting(

@@ -23,7 +23,7 @@ from lsslam_ros.optimizing.downlink import Downlink
 from lsslam_ros.optimizing.graph_work import GraphWork
 from lsslam_ros.shell.loop import Loop
 from lsslam_ros.shell.parameters import declare_settings
-from lsslam_ros.shell.process import ServiceThread, Stopped, run_node
+from lsslam_ros.shell.process import ServiceThread, Stopped, run_node, settle_in
 from lsslam_ros.shell.reporter import Reporter
 from lsslam_ros.shell.worker import Worker
 
@@ -38,6 +38,7 @@ class Optimizer:
         folder, name = MapFolder(settings.map_folder, node.get_namespace()), settings.map_file_name
         first_map = OpenMap.load(settings, folder.find_anywhere(name)) if name else OpenMap(settings)
         check_mode(first_map, settings.mode == "localization")
+        settle_in(node, "cv2")
         self._loop = Loop(node, self._reporter.note_error)
         self._worker = Worker("graph", self._reporter.note_error)
         self._work = GraphWork(node, settings, first_map, self._on_anchor)

@@ -19,13 +19,13 @@ from lsslam_ros.core.relay import Anchor, Fix, Origin, place
 from lsslam_ros.matching.joining import Joiner, Welcome
 from lsslam_ros.matching.locator import Locator
 from lsslam_ros.matching.mapper import Mapper
-from lsslam_ros.matching.sensor_inputs import SensorInputs
+from lsslam_ros.matching.sensor_inputs import SensorInputs, with_resolved_topics
 from lsslam_ros.matching.uplink import Uplink, new_session
 from lsslam_ros.messages import graph, standard, topics
 from lsslam_ros.shell.loop import Loop
 from lsslam_ros.shell.map_transform import MapTransform
 from lsslam_ros.shell.parameters import declare_settings
-from lsslam_ros.shell.process import ServiceThread, Stopped, run_node
+from lsslam_ros.shell.process import ServiceThread, Stopped, run_node, settle_in
 from lsslam_ros.shell.reporter import Reporter
 from lsslam_ros.shell.worker import Worker
 from tf2_msgs.msg import TFMessage
@@ -37,7 +37,8 @@ _PARTING_SECONDS = 2.0
 class ScanMatcher:
     def __init__(self, node: Node) -> None:
         self._node, self._reporter = node, Reporter(node)
-        self._settings = settings = declare_settings(node, self._reporter.findings)
+        self._settings = settings = with_resolved_topics(declare_settings(node, self._reporter.findings), node)
+        settle_in(node, "scipy.spatial")
         self._loop = loop = Loop(node, self._reporter.note_error)
         self._searcher = Worker("searcher", self._reporter.note_error)
         self._fetcher = Worker("fetcher", self._reporter.note_error)

@@ -37,13 +37,16 @@ _STAMPS_KEPT = 500
 
 
 class SensorInputs:
-    """Listens on the usual topics or the ones that are set, and on others that turn up when none is set."""
+    """Listens on the usual topics or the ones that are set, and on others that turn up when none is set.
+
+    The settings are those of `with_resolved_topics`.
+    """
 
     def __init__(
         self, node: Node, loop: Loop, settings: Settings, reporter: Reporter, on_scan: Callable[[Scan, Origin], None]
     ) -> None:
         self._node, self._loop, self._reporter, self._on_scan = node, loop, reporter, on_scan
-        self._settings = _with_resolved_topics(settings, node)
+        self._settings = settings
         self.assembler = ScanAssembler(self._settings, reporter.findings)
         self._subscriptions: dict[str, Subscription] = {}
         self._exact_stamps: dict[float, int] = {}
@@ -51,7 +54,7 @@ class SensorInputs:
         self._expected = _expected_topics(self._settings, node)
         loop.subscribe(TFMessage, topics.TF_STATIC, partial(self._on_transforms, True), topics.ALL_LATCHED, polled=True)
         loop.subscribe(TFMessage, topics.TF, partial(self._on_transforms, False), _TF, polled=True)
-        loop.every(0.1, self._release)
+        loop.every(0.5, self._release)
         loop.every(1.0, self._survey)
         self._listen({})
 
@@ -149,7 +152,7 @@ def _expected_topics(settings: Settings, node: Node) -> dict[str, str]:
     return expected
 
 
-def _with_resolved_topics(settings: Settings, node: Node) -> Settings:
+def with_resolved_topics(settings: Settings, node: Node) -> Settings:
     """Topics by their full names. Remapping a usual topic counts as setting it."""
     changes: dict[str, Any] = {}
     for setting, (usual, _) in _USUAL.items():

@@ -47,7 +47,7 @@ class Downlink:
         loop.subscribe(msg.Keyframe, topics.KEYFRAMES, self._on_keyframe, topics.STREAM)
         loop.subscribe(msg.Edge, topics.EDGES, self._on_edge, topics.STREAM)
         loop.subscribe(msg.MatcherStatus, topics.MATCHER_STATUS, self._on_matcher_status, topics.STATUS)
-        loop.every(0.25, self._chase_gaps)
+        loop.every(0.5, self._chase_gaps)
 
     @property
     def has_everything(self) -> bool:
@@ -123,7 +123,7 @@ class Downlink:
     def _place_robot(self) -> None:
         fix = self.newest
         if fix and (map_from_base := place(fix, self._anchor)):
-            if fix is not self._placed:
+            if fix is not self._placed and self._pose.get_subscription_count():
                 self._placed = fix
                 stamped = header(fix.origin.nanoseconds, self._map_frame)
                 self._pose.publish(pose_message(stamped, map_from_base, fix.step.tracking.information))

@@ -23,7 +23,7 @@ from rclpy.subscription import Subscription
 
 Result = TypeVar("Result")
 
-_LONGEST_WAIT = 0.2
+_LONGEST_WAIT = 0.25
 _LONGEST_TURN = 0.02
 
 

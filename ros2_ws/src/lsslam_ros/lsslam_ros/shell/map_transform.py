@@ -9,8 +9,9 @@ from rclpy.publisher import Publisher
 from lsslam.geometry import Pose
 from lsslam.settings import Settings
 from lsslam_ros.core.relay import Fix
-from lsslam_ros.messages.standard import planar_link, tf_message
+from lsslam_ros.messages.standard import planar_link, tf_message, time_message
 from lsslam_ros.shell.loop import Loop
+from tf2_msgs.msg import TFMessage
 
 _FARTHEST_CLOCK = 10 * 10**9
 
@@ -23,7 +24,7 @@ class MapTransform:
         self.map_from_base: Pose | None = None
         self._loop, self._tf, self._settings = loop, tf, settings
         self._sends = settings.transform_publisher == node and settings.transform_publish_period > 0
-        self._odom_frame = ""
+        self._message: TFMessage | None = None
         self._scan_time, self._scan_arrival, self._sent_time = 0, 0, 0
         self._trusts_clock = True
         if self._sends:
@@ -32,9 +33,9 @@ class MapTransform:
     def correct(self, fix: Fix, map_from_base: Pose) -> None:
         self.map_from_base = map_from_base
         self.map_from_odom = map_from_base @ fix.odom_from_base.inverse()
-        self._odom_frame = fix.origin.odom_frame
-        if not self._sends:
+        if not self._sends or fix.origin.odom_frame == self._settings.map_frame:
             return
+        self._message = tf_message(planar_link(self._settings.map_frame, fix.origin.odom_frame, 0, self.map_from_odom))
         if fix.origin.nanoseconds != self._scan_time:
             self._scan_time, self._scan_arrival = fix.origin.nanoseconds, time.monotonic_ns()
             clock = self._loop.now()
@@ -45,10 +46,10 @@ class MapTransform:
 
     def forget(self) -> None:
         """For when another map is taken up."""
-        self.map_from_odom = self.map_from_base = None
+        self.map_from_odom = self.map_from_base = self._message = None
 
     def _send(self) -> None:
-        if self.map_from_odom is None or self._odom_frame == self._settings.map_frame:
+        if self._message is None:
             return
         if self._trusts_clock:
             now = max(self._loop.now(), self._scan_time)
@@ -56,6 +57,5 @@ class MapTransform:
             now = self._scan_time + time.monotonic_ns() - self._scan_arrival
         if now != self._sent_time:
             self._sent_time = now
-            stamp = now + round(self._settings.transform_timeout * 1e9)
-            link = planar_link(self._settings.map_frame, self._odom_frame, stamp, self.map_from_odom)
-            self._tf.publish(tf_message(link, nanoseconds=stamp))
+            self._message.transforms[0].header.stamp = time_message(now + round(self._settings.transform_timeout * 1e9))
+            self._tf.publish(self._message)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+import importlib
 import signal
 import sys
 import threading
@@ -12,6 +14,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from lsslam import __version__
 from lsslam.errors import InputError
 
 Stopped = Callable[[], bool]
@@ -41,6 +44,18 @@ def run_node(name: str, work: Callable[[Node, Stopped], None]) -> int:
         node.destroy_node()
         rclpy.shutdown()
     return 0
+
+
+def settle_in(node: Node, *modules: str) -> None:
+    """Do now what would halt every thread in mid-run.
+
+    That is loading large libraries, the first line of the log, for which rclpy indexes every module, and the
+    collector's walks over all that they made.
+    """
+    for module in modules:
+        importlib.import_module(module)
+    node.get_logger().info(f"lsslam {__version__} has started.")
+    gc.freeze()
 
 
 class ServiceThread:

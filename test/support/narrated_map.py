@@ -1,0 +1,26 @@
+"""`lsslam map` at a robot's pace, printing each keyframe's id and time, and `saving` when the recording has ended."""
+
+import sys
+import time
+
+from lsslam.backend.back_end import BackEnd
+from lsslam.cli.main import main
+from lsslam.slam import Slam
+
+add_keyframe, finish = BackEnd.add_keyframe, Slam.finish
+
+
+def add_keyframe_slowly(back_end, keyframe, *more, **named):
+    add_keyframe(back_end, keyframe, *more, **named)
+    print(keyframe.id, time.time(), flush=True)
+    time.sleep(0.04)
+
+
+def finish_aloud(slam, refine):
+    finish(slam, refine)
+    print("saving", flush=True)
+
+
+if __name__ == "__main__":
+    BackEnd.add_keyframe, Slam.finish = add_keyframe_slowly, finish_aloud
+    sys.exit(main(["map", *sys.argv[1:]]))

@@ -1,0 +1,83 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+
+from lsslam.findings import Findings
+from lsslam.formats.store import load_store, save_store
+from lsslam.geometry import compose
+from lsslam.mapping.renderer import draw_map
+from lsslam.records import OCCUPIED
+from lsslam.settings import Settings
+from lsslam.simulation import Run, scene
+from lsslam.slam import Slam
+from support.drawn_maps import centres
+
+SEED = 1
+
+
+def mapped(scans, earlier=None):
+    slam = Slam(Settings(), Findings(), earlier)
+    for scan in scans:
+        slam.add_scan(scan)
+    slam.finish(refine=True)
+    return slam.back_end
+
+
+def visit(number, name="lanes", **changes):
+    return Run(scene(name, small=True, visit=number, **changes), SEED, start_stamp=1000.0 * (number + 1))
+
+
+@cache
+def first_map(seconds=np.inf):
+    """The map of the first visit, and map_from_floor."""
+    run = visit(0)
+    back_end = mapped(run.scans(end=seconds))
+    return back_end.contents(), run.true_pose(back_end.trajectory().stamps[0]).inverse()
+
+
+def worst_error(back_end, run, map_from_floor):
+    stamps, poses, _ = back_end.trajectory()
+    assert len(stamps) > 0.99 * (run.seconds - 0.3) * run.scene.lidars[0].rate
+    return np.hypot(*(poses - compose(np.array(map_from_floor), run.true_poses(stamps)))[:, :2].T).max()
+
+
+def test_a_part_of_a_map_is_continued_from_elsewhere_in_its_own_frame(tmp_path):
+    (earlier, map_from_floor), run = first_map(20.0), visit(1)
+    save_store(tmp_path / "map.lsslam", earlier)
+    back_end = mapped(run.scans(), load_store(tmp_path / "map.lsslam").contents)
+    assert worst_error(back_end, run, map_from_floor) < 0.03
+    for number, pose in earlier.poses.items():
+        assert back_end.pose_of(number) == pytest.approx(pose, abs=1e-3)
+    walls = [len(centres(draw_map(contents, 0.05), OCCUPIED)) for contents in (earlier, back_end.contents())]
+    assert walls[1] > 1.05 * walls[0]
+
+
+def test_moved_furniture_is_redrawn():
+    (earlier, map_from_floor), before, after = first_map(), visit(0), visit(1, moved_share=0.4)
+    later = mapped(after.scans(), earlier).contents()
+    old_walls, new_walls = (
+        map_from_floor.inverse().apply(centres(draw_map(c, 0.05), OCCUPIED)) for c in (earlier, later)
+    )
+    fresh_walls = centres(draw_map(mapped(after.scans()).contents(), 0.05), OCCUPIED)
+    fresh_walls = after.true_pose(after.start_stamp).apply(fresh_walls)
+    come = fresh_walls[before.floor.is_free(fresh_walls)]
+    assert after.floor.is_free(old_walls).sum() > 50 and len(come) > 50
+    assert after.floor.is_free(new_walls).sum() < 0.1 * after.floor.is_free(old_walls).sum()
+    assert np.mean(cKDTree(new_walls).query(come)[0] < 0.08) > 0.9
+
+
+def test_ten_sessions_on_one_floor_leave_at_most_twice_the_keyframes_of_one():
+    runs = [visit(number, "demo", metres=17.0) for number in range(10)]
+    back_end = mapped(runs[0].scans())
+    once, map_from_floor = len(back_end.contents().keyframes), runs[0].true_pose(0.0).inverse()
+    for run in runs[1:]:
+        back_end = mapped(run.scans(), back_end.contents())
+        assert worst_error(back_end, run, map_from_floor) < 0.03
+    assert len(back_end.contents().keyframes) <= 2 * once
+
+
+def test_ten_laps_in_one_session_leave_at_most_twice_the_keyframes_of_one():
+    once, ten_times = (mapped(visit(0, "demo", metres=17.9 * laps).scans()).contents() for laps in (1, 10))
+    assert len(ten_times.keyframes) <= 2 * len(once.keyframes)

@@ -79,7 +79,9 @@ def print_table(heading: Sequence[str], rows: Iterable[Sequence[object]]) -> Non
 
 
 def _output_of(*command: object) -> str:
-    done = subprocess.run([str(word) for word in command], capture_output=True, text=True)
+    """Byte code may be cached, as it is in any installed package."""
+    variables = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True, env=variables)
     if done.returncode:
         sys.exit(f"A measured command failed:\n{done.stderr}")
     return done.stdout

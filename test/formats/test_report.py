@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 
+import cv2
 import numpy as np
 import pytest
 
@@ -86,6 +87,12 @@ def seen(folder):
 
 def place(sighting):
     return [float(number) for number in re.findall(r"-?[\d.]+", sighting["place"])]
+
+
+def test_the_png_has_the_pixels_of_the_pgm(folder):
+    png, pgm = (cv2.imread(str(folder / name), cv2.IMREAD_UNCHANGED) for name in ("map.png", "map.pgm"))
+    np.testing.assert_array_equal(png, pgm)
+    assert png[25, 75] == 0
 
 
 def test_the_page_refers_to_nothing_outside_itself(folder):

@@ -81,6 +81,13 @@ def test_later_evidence_wins_but_not_at_a_glance(before, after, expected):
     assert cell_at(drawn(history + change[:2]), 2.02, 0.02) == FREE + OCCUPIED - expected
 
 
+def test_the_track_is_free_where_the_lidar_is_blind():
+    start = Pose(0.0, 0.0, 0.6)
+    occupancy = drawn([keyframe(number) for number in range(10)], [start @ Pose(0.45 * n) for n in range(10)])
+    track = [start @ Pose(ahead, aside) for ahead in np.arange(0, 4, 0.01) for aside in (-0.05, 0, 0.05)]
+    assert {cell_at(occupancy, x, y) for x, y, _ in track} == {FREE}
+
+
 def test_a_far_stray_return_shows_only_if_it_comes_again():
     points = 2 * RAYS
     points[0] = (12.02, 0.02)

@@ -1,5 +1,5 @@
 import sys
 
-from lsslam.cli.main import main
+from lsslam.cli.main import entry_point
 
-sys.exit(main())
+sys.exit(entry_point())

@@ -27,7 +27,7 @@ from lsslam.mapping.renderer import draw_map
 from lsslam.records import MapContents, Scan
 from lsslam.slam import Slam
 
-_STORE_PERIOD = 0.4  # seconds of wall time between two patches to the store
+_STORE_PERIOD = 0.8  # seconds of wall time between two patches to the store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

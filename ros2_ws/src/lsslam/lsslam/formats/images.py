@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+import zlib
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,9 +56,14 @@ def read_image(path: Path) -> Image:
 
 
 def encode_png(grey: Array) -> bytes:
-    import cv2
-
-    return cv2.imencode(".png", grey, [cv2.IMWRITE_PNG_COMPRESSION, 3])[1].tobytes()
+    """Done here because loading OpenCV for it would cost a mapping run more time and memory than the encoding."""
+    height, width = grey.shape
+    packer, unfiltered = zlib.compressobj(level=3), b"\0"
+    pixels = b"".join([*(packer.compress(unfiltered + row.tobytes()) for row in grey), packer.flush()])
+    chunks = (b"IHDR" + struct.pack(">IIB4x", width, height, 8), b"IDAT" + pixels, b"IEND")
+    return _PNG_START + b"".join(
+        struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks
+    )
 
 
 def _check_size(path: Path, width: int, height: int) -> None:

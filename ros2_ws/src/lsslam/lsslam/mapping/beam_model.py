@@ -7,6 +7,7 @@ against the cells just before and behind it, which leaves it one cell thick.
 
 from __future__ import annotations
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,7 @@ FADING = 12
 # Sums are bounded so that later evidence wins: a few close views draw a new thing or erase one that has gone.
 LOWEST, HIGHEST = -110, 96
 
+_UNDERFOOT = (0.25, 0.1)  # half the length and half the width, so that those of successive keyframes overlap
 _SURFACE_SPAN = 0.08
 _SURFACE_ROUGHNESS = 0.025
 
@@ -58,11 +60,21 @@ def lengths_for(resolution: float) -> Lengths:
 
 def keyframe_strokes(keyframe: Keyframe, lengths: Lengths) -> Array:
     """(K, 5) rows of x0, y0, x1, y1 in the keyframe's frame and a vote. Later rows overrule earlier ones."""
-    hits, misses = len(keyframe.points), len(keyframe.open_ends)
+    underfoot = _underfoot(lengths.cell)
+    hits, misses = len(keyframe.points), len(underfoot) + len(keyframe.open_ends)
     surfaces, strokes = np.empty((hits, 4)), np.empty((misses + 5 * hits, 5))
-    if misses:
-        strokes[:misses] = (*keyframe.origin, 0.0, 0.0, OPEN_MISS)
-        strokes[:misses, 2:4] = keyframe.open_ends
+    strokes[: len(underfoot)] = underfoot
+    if len(keyframe.open_ends):
+        strokes[len(underfoot) : misses] = (*keyframe.origin, 0.0, 0.0, OPEN_MISS)
+        strokes[len(underfoot) : misses, 2:4] = keyframe.open_ends
     fit_surfaces(keyframe.points, _SURFACE_SPAN, _SURFACE_ROUGHNESS, surfaces)
     trace_beams(surfaces, *keyframe.origin, lengths, VOTES, strokes[misses:].reshape(5, hits, 5))
     return strokes
+
+
+@cache
+def _underfoot(cell: float) -> Array:
+    """The ground that the robot drove over is weakly free, which keeps its track passable where the lidar is blind."""
+    reach, half_width = _UNDERFOOT
+    sides = np.linspace(-half_width, half_width, 2 + int(4 * half_width / cell))
+    return np.array([(-reach, side, reach, side, OPEN_MISS) for side in sides])

@@ -5,6 +5,9 @@ from __future__ import annotations
 import base64
 import dataclasses
 import hashlib
+import html
+import json
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +21,7 @@ WEAK_QUALITY = 0.7
 """A stretch is weak where, on average, less than this share of a scan fits the local map."""
 
 _SMOOTHED_SCANS = 5
-_MOST_SAMPLES = 20_000
+_LEAST_SAMPLES, _SAMPLES_A_METRE, _MOST_SAMPLES = 2_000, 4, 50_000
 _MOST_LISTED = 12
 _CLOCK_LEAP = 60.0
 
@@ -35,6 +38,10 @@ class MapResult(NamedTuple):
     warnings: list[str]
 
 
+class _Markup(str):
+    """Text that is HTML already."""
+
+
 class Stretch(NamedTuple):
     first: int
     last: int
@@ -43,30 +50,32 @@ class Stretch(NamedTuple):
 
 
 def report_page(result: MapResult, summary: dict[str, Any], png: bytes) -> str:
-    import jinja2
-
     template, style, script = (
         Path(__file__).with_name(name).read_text(encoding="utf-8") for name in ("page.html", "page.css", "page.js")
     )
     seconds = _elapsed(result.trajectory.stamps)
     qualities = np.ones(len(seconds)) if result.trajectory.qualities is None else result.trajectory.qualities
     stretches = weak_stretches(qualities)
-    longest = sorted(stretches, key=lambda stretch: stretch.first - stretch.last)[:_MOST_LISTED]
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.from_string(template).render(
-        summary=summary,
-        style=style,
-        script=script,
+    longest = sorted(sorted(stretches, key=lambda stretch: stretch.first - stretch.last)[:_MOST_LISTED])
+    samples = min(len(seconds), _MOST_SAMPLES, _LEAST_SAMPLES + int(_SAMPLES_A_METRE * summary["path_metres"]))
+    return _filled(
+        template,
+        **summary,
+        warning_count=len(result.warnings),
+        stretch_count=len(stretches),
+        warning_list=_each('<p class="warning">{0}</p>', ([warning] for warning in result.warnings)) or "None.",
+        stretch_buttons=_each(
+            '<button data-seconds="{0:.2f}">{1:.1f} to {2:.1f} s, {3:.0%}</button>',
+            ((seconds[(first + last) // 2], seconds[first], seconds[last], fit) for first, last, fit in longest),
+        ),
+        setting_rows=_each(
+            '<tr class="{0}"><th scope="row">{1}</th><td>{2}</td><td>{3}</td></tr>', _setting_rows(result.settings)
+        ),
+        style=_Markup(style),
+        script=_Markup(script),
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         png=base64.b64encode(png).decode(),
-        drawing=_drawing(result, seconds, qualities, stretches),
-        stretch_count=len(stretches),
-        listed=[(seconds[each.first], seconds[each.last], each.quality) for each in sorted(longest)],
-        settings=[
-            (field.name, getattr(result.settings, field.name), field.default, field.metadata["description"])
-            for field in dataclasses.fields(Settings)
-        ],
+        numbers=_Markup(json.dumps(_drawing(result, seconds, qualities, stretches, samples), separators=(",", ":"))),
     )
 
 
@@ -80,6 +89,26 @@ def weak_stretches(qualities: Array) -> list[Stretch]:
     return [Stretch(start, stop - 1, float(qualities[start:stop].mean())) for start, stop in bounds.tolist()]
 
 
+def _filled(template: str, *values: object, **named: object) -> _Markup:
+    """`str.format`, with all text escaped that is not markup already. Every value reaches the page this way."""
+
+    def safe(value: object) -> object:
+        return html.escape(value) if isinstance(value, str) and not isinstance(value, _Markup) else value
+
+    return _Markup(template.format(*map(safe, values), **{name: safe(value) for name, value in named.items()}))
+
+
+def _each(template: str, rows: Iterable[Sequence[object]]) -> _Markup:
+    return _Markup("\n".join(_filled(template, *row) for row in rows))
+
+
+def _setting_rows(settings: Settings) -> Iterator[tuple[str, str, str, str]]:
+    for field in dataclasses.fields(settings):
+        value, description = getattr(settings, field.name), field.metadata["description"]
+        shown = "" if value in ("", ()) else f"{value} {description.unit}"
+        yield "default" if value == field.default else "changed", field.name, shown, description.help.replace("`", "")
+
+
 def _elapsed(stamps: Array) -> Array:
     """Seconds from the start that never fall, with the leaps of the clock taken out."""
     steps = np.diff(stamps, prepend=stamps[:1])
@@ -87,10 +116,12 @@ def _elapsed(stamps: Array) -> Array:
     return np.maximum.accumulate(np.cumsum(steps))
 
 
-def _drawing(result: MapResult, seconds: Array, qualities: Array, stretches: list[Stretch]) -> dict[str, Any]:
-    """What the script draws. A long run is thinned, keeping the worst quality and the ends of weak stretches."""
+def _drawing(
+    result: MapResult, seconds: Array, qualities: Array, stretches: list[Stretch], samples: int
+) -> dict[str, Any]:
+    """What the script draws: numbers only. Thinning keeps the worst quality and the ends of weak stretches."""
     ends = np.array([(stretch.first, stretch.last) for stretch in stretches], int).reshape(-1, 2)
-    evenly = np.linspace(0, len(seconds) - 1, min(len(seconds), _MOST_SAMPLES)).round().astype(int)
+    evenly = np.linspace(0, len(seconds) - 1, samples).round().astype(int)
     kept = np.union1d(evenly, ends)
     poses, occupancy = result.contents.poses, result.occupancy
     closures: dict[bool, list[list[float]]] = {True: [], False: []}

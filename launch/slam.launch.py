@@ -8,7 +8,6 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 BOOLEAN = ["true", "false", "True", "False"]
-BAD_INPUT = 2
 SETTINGS = {
     "scan_topic": "LaserScan topics, separated by commas.",
     "map_folder": "Where maps are saved.",
@@ -64,7 +63,7 @@ def nodes(context):
             output="screen",
             respawn=True,
             respawn_delay=2.0,
-            on_exit=lambda event, _: Shutdown(reason="bad input") if event.returncode == BAD_INPUT else None,
+            on_exit=stop_if_refused,
             # On Ctrl-C the optimizer refines and saves the map, which takes a while on a large site.
             sigterm_timeout="120",
             **shared,
@@ -77,6 +76,11 @@ def nodes(context):
             Node(package="rviz2", executable="rviz2", arguments=["-d", layout], parameters=[clock], **shared)
         )
     return actions
+
+
+def stop_if_refused(event, _):
+    """A node that was killed is started again. One that gave up by itself would only do so again."""
+    return Shutdown(reason="a node cannot run") if event.returncode > 0 else None
 
 
 def words(text):

@@ -1,0 +1,138 @@
+"""The launch files under the real `ros2 launch`, with robots that use the real tf2_ros."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from lsslam.cli.main import main
+from lsslam.evaluation import absolute_error
+from lsslam.formats.tum import read_tum
+from lsslam.geometry import Pose
+from lsslam.simulation import Run, scene
+from lsslam.simulation.bag import write_bag
+
+for package in ("ros2launch", "tf2_ros", "sensor_msgs_py", "tf_transformations"):
+    pytest.importorskip(package, reason=f"ROS 2's {package} is not installed")
+
+ROBOT = Path(__file__).parents[1] / "support" / "tf2_robot.py"
+DRIVE_SECONDS = 15
+
+
+class Ros:
+    """Starts processes on loopback, in a domain and a home of their own."""
+
+    def __init__(self, home):
+        self.home, self.processes = home, []
+        loopback = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1"}
+        self.variables = os.environ | loopback | {"ROS_HOME": str(home), "ROS_DOMAIN_ID": str(60 + os.getpid() % 40)}
+
+    def start(self, *words, **options):
+        options |= {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "text": True, "start_new_session": True}
+        self.processes.append(subprocess.Popen(list(map(str, words)), env=self.variables, **options))
+        return self.processes[-1]
+
+    def launch(self, name, folder="maps", **arguments):
+        words = [f"{key}:={value}" for key, value in {"map_folder": self.home / folder, **arguments}.items()]
+        command = (shutil.which("ros2"), "launch", "lsslam_ros", f"{name}.launch.py", *words)
+        return self.start(*command, stderr=subprocess.STDOUT)
+
+    def robot(self, topic, seed, namespace=""):
+        remaps = ["-r", f"__ns:=/{namespace}", "-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
+        return self.start(sys.executable, ROBOT, topic, seed, DRIVE_SECONDS, "--ros-args", *remaps)
+
+    def saved(self, name, folder="maps"):
+        (path,) = {path.resolve() for path in (self.home / folder).rglob(name)}
+        return path
+
+
+@pytest.fixture
+def ros(tmp_path):
+    ros = Ros(tmp_path)
+    yield ros
+    for process in ros.processes:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        with suppress(ValueError):
+            process.communicate()
+
+
+def ends_cleanly(launch, ctrl_c=False):
+    if ctrl_c:
+        os.killpg(launch.pid, signal.SIGINT)
+    log = launch.communicate(timeout=90)[0]
+    assert launch.returncode == 0, log
+    assert not any(word in log for word in ("Traceback", "process has died", "[ERROR]")), log
+    with pytest.raises(ProcessLookupError):
+        os.killpg(launch.pid, 0)
+
+
+def assert_tracked(robot, seed):
+    """Once tf2 first resolves map -> base, it keeps doing so, at the true pose in the frame of the start."""
+    rows = [json.loads(line) for line in robot.communicate(timeout=90)[0].splitlines()]
+    assert robot.returncode == 0
+    run = Run(scene("demo", small=True), seed)
+    start = run.true_pose(run.start_stamp)
+    resolved = [(start.to(Pose(*truth)), found) for truth, found in rows[len(rows) // 2 :] if found]
+    assert len(resolved) >= 0.95 * len(rows) / 2 > 0
+    assert np.max([truth.to(found).distance for truth, found in resolved]) < 0.1
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    run, bag = Run(scene("demo", small=True), 0), tmp_path_factory.mktemp("recorded") / "bag"
+    write_bag(bag, run.messages())
+    return run, bag
+
+
+def test_the_simulator_runs_to_a_map(ros):
+    ends_cleanly(ros.launch("simulator", rate=8, namespace="simulated"))
+    assert json.loads(ros.saved("summary.json").read_text())["loop_closures"] > 0
+
+
+def test_a_bag_runs_to_a_map(ros, recorded):
+    run, bag = recorded
+    ends_cleanly(ros.launch("bag", bag=bag, rate=8))
+    error = absolute_error(read_tum(ros.saved("trajectory.tum")), run.truth())
+    assert error.poses >= 0.99 * sum(1 for _ in run.scans())
+    assert error.rmse_metres < 0.02
+
+
+def test_two_namespaced_robots_map_apart_and_ctrl_c_saves_both_maps(ros):
+    fleet = {"left": ("scan", 0), "right": ("cloud", 2)}
+    launches = [ros.launch("slam", name, namespace=name) for name in fleet]
+    robots = [ros.robot(topic, seed, name) for name, (topic, seed) in fleet.items()]
+    for robot, (_, seed) in zip(robots, fleet.values(), strict=True):
+        assert_tracked(robot, seed)
+    for launch, name in zip(launches, fleet, strict=True):
+        ends_cleanly(launch, ctrl_c=True)
+        assert 4 * DRIVE_SECONDS < len(read_tum(ros.saved("trajectory.tum", name)).stamps) <= 5 * DRIVE_SECONDS
+
+
+def test_each_node_alone_makes_one_map(ros):
+    launches = [ros.launch("scan_matcher"), ros.launch("optimizer")]
+    assert_tracked(ros.robot("scan", 0), 0)
+    for launch in launches:
+        ends_cleanly(launch, ctrl_c=True)
+    assert ros.saved("map.yaml").is_file()
+
+
+@pytest.mark.parametrize("name", ["map.lsslam", "map.yaml"])
+def test_localization_finds_the_robot(ros, recorded, name):
+    assert main(["map", str(recorded[1]), "-o", str(ros.home / "office")]) == 0
+    launch = ros.launch("localization", map=ros.home / "office" / name)
+    assert_tracked(ros.robot("scan", 0), 0)
+    ends_cleanly(launch, ctrl_c=True)
+
+
+def test_a_missing_map_stops_the_launch(ros):
+    log = ros.launch("localization", map="nowhere.yaml").communicate(timeout=60)[0]
+    assert "nowhere.yaml" in log
+    assert "Traceback" not in log

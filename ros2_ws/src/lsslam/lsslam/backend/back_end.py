@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from lsslam.backend.closure_review import misfits, review_new, review_solved
+from lsslam.backend.closure_review import misfits, review_last, review_new, review_solved
 from lsslam.backend.refinement import refine
 from lsslam.backend.retirement import Retirer
 from lsslam.backend.solver import relax_poses
@@ -95,6 +95,9 @@ class BackEnd:
         graph, news = self._graph, self._for_front_end
         if not (wholly or news.slots or news.moved or news.retirements):
             return None
+        if wholly:
+            self._unsolved += review_last(graph)
+            self._tell([], self._unsolved)
         unsolved = [slot for slot in self._unsolved if graph.is_closure[slot]]
         if wholly or (unsolved and not graph.active[unsolved].all()):
             self._solve(graph.placed_ids(), unsolved)

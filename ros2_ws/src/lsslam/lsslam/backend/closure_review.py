@@ -13,6 +13,7 @@ _TOLERANCE = np.diag([0.06, 0.06, 0.012]) ** 2
 
 _RUN_GAP = 30  # keyframes between closures that still tell of the same passage
 _VOUCHING_REACH = 120
+_LAST_KEYFRAMES = 3
 _LEAST_SUPPORT = 3
 _SUPPORT_TO_OVERRULE = 5
 _SUPPORT_AGAINST_TRACKING = 8
@@ -45,6 +46,19 @@ def review_new(graph: KeyframeGraph, slot: int) -> list[int]:
             return []
     graph.active[overruled], graph.active[group] = False, True
     return group + overruled
+
+
+def review_last(graph: KeyframeGraph) -> list[int]:
+    """When the run ends, its very last closures can get no support. They stand if the graph allows them."""
+    waiting = np.flatnonzero(graph.is_closure & ~graph.active & (graph.pairs[:, 1] > graph.newest - _LAST_KEYFRAMES))
+    if not len(waiting):
+        return []
+    last = int(waiting[graph.pairs[waiting, 1].argmax()])
+    group = _supporters(graph, last)
+    if not set(waiting.tolist()) <= set(group) or _surprise(graph, last)[0] > _GATE:
+        return []
+    graph.active[group] = True
+    return group
 
 
 def review_solved(graph: KeyframeGraph, slots: Array) -> list[int]:

@@ -22,7 +22,7 @@ _REDRAW_EVERY = 8
 _REDRAW_DISTANCE = 4.0
 _KEPT_VIEWS = 20
 _SURFACE_MEMORY = 40
-_UNREST_RATE = 0.35
+_UNREST_RISE, _UNREST_FALL = 0.35, 0.12
 _WITNESS_AGES = (1, 2, 4, 7, 12)
 
 
@@ -55,7 +55,8 @@ class LocalMap:
         came = drop_moving(samples, local_from_base, witnesses).conflict
         if len(self._views) > 1:
             went = count_votes(self._views[-2].samples, self._views[-2].pose, [(outline, local_from_base)]).conflict
-            self.unrest += _UNREST_RATE * ((came + went) / 2 - self.unrest)
+            change = (came + went) / 2 - self.unrest
+            self.unrest += change * (_UNREST_RISE if change > 0 else _UNREST_FALL)
         self._views.append(_View(samples, outline, local_from_base))
         self._surfaces.insert(samples, local_from_base, noise)
         self._since_redraw += 1
@@ -81,7 +82,7 @@ class LocalMap:
 
     def search(self, samples: Array, window: Window) -> Pose | None:
         """The best pose in the window, for when no guess is good enough to align from."""
-        seen = np.concatenate([carried(view.samples, view.pose) for view in list(self._views)[-6:]])
+        seen = np.concatenate([carried(view.samples, view.pose) for view in list(self._views)[::-2]])
         found = SearchGrid(spread_out(seen, 0.05), 0.1, window).best(spread_out(samples, 0.2), least_score=0.3)
         return found.pose if found else None
 

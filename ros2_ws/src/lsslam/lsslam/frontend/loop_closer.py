@@ -9,7 +9,7 @@ import numpy as np
 from lsslam.frontend.closure_matcher import ClosureMatcher, Comparison, Submap
 from lsslam.frontend.rejoiner import Rejoiner
 from lsslam.frontend.search import SearchGrid, Window
-from lsslam.geometry import Array, Pose, loosen, wrap
+from lsslam.geometry import Array, Pose, invert, loosen, wrap
 from lsslam.keyframe_graph import PLACED, KeyframeGraph
 from lsslam.records import Correction, Edge, Keyframe, MapContents
 from lsslam.sensors.samples import spread_out
@@ -18,6 +18,7 @@ from lsslam.settings import Settings
 _ATTEMPT_EVERY = 3  # keyframes
 _FAR_LOOK_EVERY = 4  # attempts
 _BACKLOG_A_KEYFRAME = 4
+_LEAST_HOPS = 12
 _LEAST_AGE = 40  # keyframes; younger ones are still in the tracker's local map
 _VIEW_REACH = 2.5  # keyframes this far apart still see much the same
 _WIDEST = 60.0
@@ -41,6 +42,7 @@ class LoopCloser:
         self._rejoiner = Rejoiner(self._graph)
         self._backlog: list[int] = []
         self._attempts_to_far_look = 0
+        self._eager_until = -1
         self._misses = 0
 
     def suggest(self, map_from_base: Pose) -> None:
@@ -56,7 +58,7 @@ class LoopCloser:
         if not self._is_enabled or not self._graph.is_placed(keyframe.id):
             return []
         due = [self._backlog.pop() for _ in range(min(len(self._backlog), _BACKLOG_A_KEYFRAME))]
-        if keyframe.id % _ATTEMPT_EVERY == 0:
+        if keyframe.id % _ATTEMPT_EVERY == 0 or keyframe.id <= self._eager_until:
             due.append(keyframe.id)
         closures = [closure for new in due if self._graph.is_placed(new) and (closure := self._close_loop(new))]
         for closure in closures:
@@ -93,20 +95,22 @@ class LoopCloser:
     def _close_loop(self, new: int) -> Edge | None:
         """Of the old keyframes that may be in view, try the one that the graph ties to this one most loosely."""
         graph, pose = self._graph, self._graph.pose(new)
-        looks_far = not self._attempts_to_far_look
+        looks_far = not self._attempts_to_far_look or new <= self._eager_until
         self._attempts_to_far_look = (self._attempts_to_far_look - 1) % _FAR_LOOK_EVERY
         nearby = graph.near(pose, _VIEW_REACH + (_WIDEST if looks_far else 1.0))
         nearby = nearby[nearby < new - _LEAST_AGE]
         if not len(nearby):
             return None
         paths = graph.paths(new, nearby)
-        rows = np.flatnonzero(np.isin(paths.ids, nearby))
+        is_nearby = np.zeros(len(graph.poses), bool)
+        is_nearby[nearby] = True
+        rows = np.flatnonzero(is_nearby[paths.ids])
         ids, spreads = paths.ids[rows], paths.spreads[rows]
         offsets = graph.poses[ids] - pose
         distances = np.hypot(offsets[:, 0], offsets[:, 1])
         toward = offsets[:, :2] / (distances[:, None] + 1e-9)
         slack = 3 * np.sqrt(np.einsum("ni,nij,nj->n", toward, spreads[:, :2, :2], toward))
-        possible = (distances < _VIEW_REACH + slack) & (paths.hops[rows] > 9 + 4 * distances)
+        possible = (distances < _VIEW_REACH + slack) & (paths.hops[rows] > _LEAST_HOPS + 4 * distances)
         if not possible.any():
             return None
         looseness = np.log(spreads[:, 0, 0] + spreads[:, 1, 1])
@@ -119,8 +123,8 @@ class LoopCloser:
         else:
             alike = possible & (looseness > looseness[best] - 1.5)
             closure = self._search_wide(ids[alike], new, window)
-            if closure is not None:
-                self._attempts_to_far_look = 0
+            if closure is not None:  # the back end will want others that agree, and the overlap may be short
+                self._eager_until = new + _ATTEMPT_EVERY
         if closure is not None:
             self._misses = 0
         elif distances[best] < 1.0 and abs(math.remainder(offsets[best, 2], math.tau)) < 1.0:
@@ -191,12 +195,12 @@ class LoopCloser:
             slot = graph.slots.get((submap.anchor - 1, submap.anchor))
             if slot is not None:
                 carry = new_from_anchor.adjoint()
-                doubt += 2 * carry @ np.linalg.inv(graph.information[slot]) @ carry.T
+                doubt += 2 * carry @ invert(graph.information[slot]) @ carry.T
         information = loosen(_CLOSURE_SHARE * comparison.information, doubt) + _OPEN_INFORMATION
         return Edge(old.anchor, new.anchor, comparison.old_from_new, information, is_closure=True)
 
 
 def _is_convincing(comparison: Comparison) -> bool:
     """Enough to move the map by more than the tracker could have missed."""
-    is_pinned = np.linalg.inv(comparison.information + _OPEN_INFORMATION)[:2, :2].trace() < 0.03**2
+    is_pinned = invert(comparison.information + _OPEN_INFORMATION)[:2, :2].trace() < 0.03**2
     return bool(is_pinned and comparison.overlap > 0.4 and comparison.conflict < 0.12)

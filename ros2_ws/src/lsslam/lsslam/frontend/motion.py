@@ -20,6 +20,10 @@ from lsslam.sensors.wheel_calibration import WheelCalibration, travel
 _SLACK = 0.05
 _DENIAL = 10.0  # chi-squared
 _RAMP_LENGTH = 1.5
+_SETTLED_LESSON_EVERY = 5  # scans
+_CREDIT_MEMORY = 50.0  # of travel
+_GOOD_CREDIT = 0.7  # the share of that over which the wheels were trusted
+_POOR_WHEELS, _GOOD_WHEELS = 0.024, 0.014  # radians for each root metre
 _LONGEST_COAST = 1.0
 _VELOCITY_BASELINE = 0.07
 _DISAGREEMENT_MEMORY = 0.6  # of travel
@@ -64,14 +68,25 @@ class Stretch(NamedTuple):
     """Uncalibrated; None unless the wheels were trusted all the way."""
 
 
+def ramp(value: float, zero_at: float, one_at: float) -> float:
+    return min(max((value - zero_at) / (one_at - zero_at), 0.0), 1.0)
+
+
+def _is_plausible(change: Pose, seconds: float) -> bool:
+    return change.distance < 0.6 + 2 * seconds and abs(change.yaw) < 0.7 + 3 * seconds
+
+
 class MotionModel:
     def __init__(self, findings: Findings) -> None:
         self._findings = findings
         self._lidars: dict[int, _Lidar] = {}
         self._calibration = WheelCalibration()
         self._trusts_wheels = True
+        self._credit = _GOOD_CREDIT
         self._wheel_miss, self._wheel_travel = (0.0, 0.0, 0.0), 0.0
         self._surprise = (1e-4, 1e-4)
+        self.wheel_merit = 0.0
+        """From 0 to 1: whether the wheels are precise enough to be preferred to scans of a restless scene."""
         self.pose = IDENTITY
         self.restart()
 
@@ -84,28 +99,37 @@ class MotionModel:
         self._wheel_motion: Pose | None = None
         self._was_trusted = True
 
+    @property
+    def knows_timing(self) -> bool:
+        return not any(lidar.sweep.is_unsure for lidar in self._lidars.values())
+
+    def adopt(self, other: MotionModel) -> None:
+        """Take over what another has learnt about the same robot."""
+        self._lidars, self._calibration = other._lidars, other._calibration
+
     def predict(self, scan: Scan) -> Prediction:
         lidar = self._lidar_of(scan)
         seconds = min(max(scan.stamp - self._previous.stamp, 0.0), 3600.0) if self._previous else 0.0
-        step = coasted = self.coast(min(seconds, _LONGEST_COAST))
-        wheel_step = self._wheel_step(scan, coasted, max(seconds, lidar.period))
+        wheel_step = self._wheel_step(scan, max(seconds, lidar.period))
         uses_wheels = wheel_step is not None and self._trusts_wheels
         if wheel_step is not None and uses_wheels:
             step = self._calibration.correct(wheel_step)
+        else:
+            step = self.coast(min(seconds, _LONGEST_COAST))
         slack = _SLACK if uses_wheels else 0.5
         moved = travel(step)
         position_sigma = math.sqrt(2 * self._surprise[0] + (slack * (moved + 0.02)) ** 2)
         yaw_sigma = math.sqrt(2 * self._surprise[1] + (slack * (moved + abs(step.yaw) + 0.02)) ** 2)
 
-        turn_rate = self._velocity[2]
-        start = end = IDENTITY
         half = 0.5 * lidar.sweep.seconds
-        if uses_wheels:
+        start = end = IDENTITY
+        turn_rate = step.yaw / max(seconds, lidar.period) if uses_wheels else self._velocity[2]
+        if uses_wheels and (half or lidar.sweep.is_unsure):
             span = half or 0.5 * lidar.period
-            start, end = self._wheels_within(scan, -span), self._wheels_within(scan, span)
-            turn_rate = (end.yaw - start.yaw) / (2 * span)
-            if not half:
-                start = end = IDENTITY
+            before, after = self._wheels_within(scan, -span), self._wheels_within(scan, span)
+            turn_rate = (after.yaw - before.yaw) / (2 * span)
+            if half:
+                start, end = before, after
         elif half:
             start, end = self.coast(-half), self.coast(half)
         sigmas = (position_sigma, yaw_sigma, lidar.sweep.twist_sigma(turn_rate, lidar.period, uses_wheels))
@@ -151,16 +175,17 @@ class MotionModel:
         if wheel_motion is None:
             return Stretch(motion, information, None)
         miss = np.array(motion.to(self._calibration.correct(wheel_motion)))
-        if not was_trusted:
+        if not (was_trusted or (self._trusts_wheels and scene_doubt > 0.5)):
             # Scans that stand still while the wheels go on for metres may be of a ramp: let a closure decide.
             doubt = min((math.hypot(miss[0], miss[1]) / _RAMP_LENGTH) ** 4, 1.0)
             return Stretch(motion, loosen(information, doubt * np.outer(miss, miss)), None)
         variances = self._calibration.variances(wheel_motion)
         information = scan_information + np.diag(1 / variances)
-        if not scene_doubt:
+        share = scene_doubt and scene_doubt * ramp(miss @ (miss / variances), _DENIAL, 2 * _DENIAL)
+        if not share:
             self._calibration.learn(wheel_motion, motion, scan_information)
+            self.wheel_merit = ramp(self._calibration.turn_noise, _POOR_WHEELS, _GOOD_WHEELS)
             return Stretch(motion, information, wheel_motion)
-        share = scene_doubt * min(max((miss @ (miss / variances) - _DENIAL) / _DENIAL, 0.0), 1.0)
         doubts = share * np.diag(variances) + share * (1.1 - share) * np.outer(miss, miss)
         return Stretch(motion @ Pose(*(share * miss).tolist()), loosen(information, doubts), wheel_motion)
 
@@ -185,12 +210,11 @@ class MotionModel:
         coasted = self.coast(seconds)
         return self._calibration.correct(motion) if travel(coasted.to(motion)) < 0.05 + 2 * abs(seconds) else coasted
 
-    def _wheel_step(self, scan: Scan, coasted: Pose, seconds: float) -> Pose | None:
+    def _wheel_step(self, scan: Scan, seconds: float) -> Pose | None:
         if scan.odometry is None or self._previous is None or self._previous.odometry is None:
             return None
         step = self._odometry_at(self._previous).to(self._odometry_at(scan))
-        change = coasted.to(step)
-        if change.distance < 0.6 + 2 * seconds and abs(change.yaw) < 0.7 + 3 * seconds:
+        if _is_plausible(step, seconds) or _is_plausible(self.coast(min(seconds, _LONGEST_COAST)).to(step), seconds):
             return step
         self._findings.report(
             "odometry_leap",
@@ -201,6 +225,8 @@ class MotionModel:
 
     def _learn_timing(self, scan: Scan, prediction: Prediction, match: Match, step: Pose) -> None:
         lidar, previous = self._lidars[scan.lidar], self._previous
+        if not lidar.sweep.is_unsure and lidar.count % _SETTLED_LESSON_EVERY:
+            return
         lidar.sweep.learn(
             match.twist, prediction.sigmas[2], match.system, prediction.turn_rate, lidar.period, scan.sweep_seconds
         )
@@ -216,15 +242,18 @@ class MotionModel:
             self._wheel_motion = None
             return
         claimed = self._calibration.correct(prediction.wheel_step)
-        moved = max(travel(step), travel(claimed))
+        moved, was_trusted = max(travel(step), travel(claimed)), self._trusts_wheels
         kept = math.exp(-moved / _DISAGREEMENT_MEMORY)
         x, y, yaw = self._wheel_miss
         miss = claimed.to(step)
         self._wheel_miss = x, y, yaw = kept * x + miss.x, kept * y + miss.y, kept * yaw + miss.yaw
         self._wheel_travel = kept * self._wheel_travel + moved
         share = (math.hypot(x, y) + 0.3 * abs(yaw)) / (self._wheel_travel + 0.2)
-        self._trusts_wheels = share * (1 - scene_doubt) < 0.5 if self._trusts_wheels else share < 0.25
-        if not self._trusts_wheels:
+        if self._credit > _GOOD_CREDIT:
+            share *= 1 - scene_doubt
+        self._trusts_wheels = share < (0.5 if was_trusted else 0.25)
+        self._credit += min(moved / _CREDIT_MEMORY, 1.0) * (self._trusts_wheels - self._credit)
+        if was_trusted and not self._trusts_wheels:
             self._findings.report(
                 "odometry_distrusted",
                 "The odometry disagreed with the scans, as when wheels slip or odom -> base is a constant. "

@@ -9,15 +9,17 @@ import math
 
 import numpy as np
 
-from lsslam.geometry import Array, Pose, wrap
+from lsslam.geometry import Array, Pose, invert, wrap
 from lsslam.kernels import sweep
 
 OVERSHOOT = 0.1  # seconds for which odometry is extrapolated
 
 _LAGS = np.arange(-50, 26) / 100
+_UNIT = np.eye(3)
 _NO_LAG = 50
 _LEAST_TURN = 0.01  # radians a scan; slower turns show neither sweep nor lag
 _NEGLIGIBLE_SWEEP = 0.15  # of the period
+_AMPLE_EVIDENCE = 40.0  # scans of brisk turning
 _TWIST_FLOOR = 0.0003
 
 
@@ -38,6 +40,7 @@ class SweepEstimator:
         self.seconds = 0.0
         self._estimate = 0.0
         self._evidence = 0.0
+        self.is_unsure = True
 
     def twist_sigma(self, turn_rate: float, period: float, rate_is_measured: bool) -> float:
         doubt = period / (1 + self._evidence) ** 2 + 0.05 * abs(self.seconds)
@@ -49,13 +52,14 @@ class SweepEstimator:
         if turn < _LEAST_TURN:
             return
         coupling = system[:3, 3]
-        information = system[3, 3] - coupling @ np.linalg.solve(system[:3, :3] + np.eye(3), coupling)
+        information = system[3, 3] - coupling @ invert(system[:3, :3] + _UNIT) @ coupling
         if information * turn * turn < 25:
             return
         free_twist = twist * (1 + 1 / (sigma * sigma * information))
         measured = min(max(self.seconds + free_twist / turn_rate, -1.5 * period), 1.5 * period)
         weight = turn * turn / (turn * turn + 0.005)
         self._evidence += weight
+        self.is_unsure = self._evidence < _AMPLE_EVIDENCE
         # Early measurements were made against a map that was itself skewed, so they fade faster than in a mean.
         self._estimate += weight / (1.5 + min(0.3 * self._evidence, 200)) * (measured - self._estimate)
         length = abs(self._estimate)

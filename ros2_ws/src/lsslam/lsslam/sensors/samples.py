@@ -20,17 +20,23 @@ FAR = 12.0
 """The range at which a point's variance has doubled."""
 
 SPACING = 0.025
-LEAST_NOISE, MOST_NOISE = 0.008, 0.05
+_LEAST_NOISE, _USUAL_MOST_NOISE, _MOST_NOISE = 0.008, 0.035, 0.6
+_USUAL_BEND = 0.25
 _WIDEST_GAP = 1.5
 
 
-def range_noise(points: Array, origin: tuple[float, float]) -> float:
-    """The lidar's noise in metres, from the second differences of its ranges."""
-    bend, count = scan_shape.typical_bend(points, *origin, 5 * MOST_NOISE, 0.6)
+def range_noise(points: Array, origin: tuple[float, float], default: float = 0.016) -> float:
+    """The lidar's noise in metres, from the second differences of its ranges; `default` if there are too few."""
+    bend, count = scan_shape.typical_bend(points, *origin, _USUAL_BEND, 0.6)
+    most = _USUAL_MOST_NOISE
+    if count < 0.3 * len(points):  # the ranges scatter widely, or the scene is all poles
+        wide_bend, wide_count = scan_shape.typical_bend(points, *origin, 5 * _MOST_NOISE, 0.6)
+        if wide_count > 0.75 * len(points):
+            bend, count, most = wide_bend, wide_count, _MOST_NOISE
     if count < 20:
-        return 2 * LEAST_NOISE
+        return default
     noise = bend / (0.84 * math.sqrt(6))  # 60% of a normal variable lies within 0.84 sigma
-    return min(max(noise, LEAST_NOISE), MOST_NOISE)
+    return min(max(noise, _LEAST_NOISE), most)
 
 
 def make_samples(points: Array, origin: tuple[float, float], noise: float, phases: Array | None = None) -> Array:

@@ -32,6 +32,10 @@ class WheelCalibration:
     def turn_scale(self) -> float:
         return 1 + self._errors[4]
 
+    @property
+    def turn_noise(self) -> float:
+        return math.sqrt(self._squares[2] / self._counts[2])
+
     def correct(self, wheel_motion: Pose) -> Pose:
         x, y, yaw = wheel_motion
         scale, heading, offset_x, offset_y, turn, veer = self._errors

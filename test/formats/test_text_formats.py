@@ -17,7 +17,7 @@ def optimized(path):
 
 
 def landmarks(path):
-    return vars(read_landmark_run(path.parent))
+    return read_landmark_run(path.parent)
 
 
 def nav2_map(path):

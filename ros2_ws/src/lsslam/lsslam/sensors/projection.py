@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ _OPEN_LENGTH = 5.0
 _LONGEST_SWEEP = 0.5
 _SHORTEST_SWEEP = 0.002
 _CLOUD_BEARINGS = 1440
+_FLOAT = np.dtype(np.float32)
 _NOTHING = np.empty((0, 2), np.float32)
 
 
@@ -57,28 +59,24 @@ class Sweep(NamedTuple):
 
 
 def project_scan(scan: LaserScan, mount: Mount, settings: Settings) -> Sweep:
-    count = len(scan.ranges)
-    nearest = max(settings.min_laser_range, scan.range_min)
-    farthest = settings.max_laser_range
-    if scan.range_max > max(scan.range_min, 0.0):
-        farthest = min(farthest, _TRUSTED_REACH * scan.range_max)
-    margin = max(2, math.ceil(_OPEN_MARGIN / max(abs(scan.angle_increment), 1e-6)))
-    points, open_ends = np.empty((count, 2), np.float32), np.empty((count, 2), np.float32)
-    phases = np.empty(count, np.float32)
-    hits, opens = project_beams(
-        scan.ranges,
-        scan.angle_min,
-        scan.angle_increment,
-        mount.planar,
-        nearest,
-        farthest,
-        margin,
-        min(_OPEN_LENGTH, 0.9 * farthest),
-        points,
-        phases,
-        open_ends,
-    )
+    _, _, _, start, step, _, _, range_min, range_max, ranges = scan
+    rules = _beam_rules(step, range_min, range_max, settings.min_laser_range, settings.max_laser_range)
+    count = len(ranges)
+    points, open_ends = np.empty((count, 2), _FLOAT), np.empty((count, 2), _FLOAT)
+    phases = np.empty(count, _FLOAT)
+    hits, opens = project_beams(ranges, start, step, mount.planar, *rules, points, phases, open_ends)
     return Sweep(points[:hits], phases[:hits], open_ends[:opens].copy() if hits and opens else _NOTHING)
+
+
+@lru_cache(maxsize=64)
+def _beam_rules(
+    step: float, range_min: float, range_max: float, nearest: float, farthest: float
+) -> tuple[float, float, int, float]:
+    """`nearest`, `farthest`, `margin` and `open_length` of `project_beams`."""
+    if range_max > max(0.0, range_min):
+        farthest = min(farthest, _TRUSTED_REACH * range_max)
+    margin = max(2, math.ceil(_OPEN_MARGIN / max(abs(step), 1e-6)))
+    return max(nearest, range_min), farthest, margin, min(_OPEN_LENGTH, 0.9 * farthest)
 
 
 def sweep_seconds(scan: LaserScan) -> float:
@@ -106,7 +104,7 @@ def project_cloud(cloud: Cloud, mount: Mount, settings: Settings) -> Sweep:
     bins = bearing_bins(rays, _CLOUD_BEARINGS)
     order = np.lexsort((lengths, bins))
     nearest = order[np.diff(bins[order], prepend=-1) > 0]
-    return Sweep(rays[nearest] + np.float32(mount.origin), np.zeros(len(nearest), np.float32), _NOTHING)
+    return Sweep(rays[nearest] + np.array(mount.origin, _FLOAT), np.zeros(len(nearest), np.float32), _NOTHING)
 
 
 def bearing_bins(rays: Array, count: int) -> Array:

@@ -43,7 +43,7 @@ class SelfMask:
         self._scans_to_look -= 1
         if self._scans_to_look > 0 and self._blind_ranges is None:
             return sweep
-        rays = sweep.points - np.float32(origin)
+        rays = sweep.points - np.array(origin, np.float32)
         ranges, sectors = np.hypot(rays[:, 0], rays[:, 1]), bearing_bins(rays, _SECTORS)
         if self._scans_to_look <= 0 and len(ranges):
             self._look(ranges, sectors)
@@ -54,8 +54,7 @@ class SelfMask:
 
     def _look(self, ranges: Array, sectors: Array) -> None:
         view = np.full(_SECTORS, np.nan, np.float32)
-        farthest_first = np.argsort(-ranges, kind="stable")
-        view[sectors[farthest_first]] = ranges[farthest_first]
+        np.fmin.at(view, sectors, ranges)
         steps = np.abs(view - self._view)
         moved = np.count_nonzero(steps > 2 * _STEADY) >= _CHANGED_SHARE * np.count_nonzero(steps >= 0)
         departed = np.abs(view - self._steady_ranges) > _STEADY

@@ -32,6 +32,13 @@ def test_very_noisy_turns_are_wound_rightly(seed):
     assert optimize(graph_of(problem)).chi2 < 1.001 * cost_from_truth(problem, truth)
 
 
+def test_ids_need_not_follow_the_path():
+    problem, truth = town(600, sigmas=(0.05, 0.05, 0.08), closure_share=0, landmarks=25, visits=2)
+    ids = np.r_[np.random.default_rng(0).permutation(600), problem.ids[600:]]
+    shuffled = problem._replace(factors=problem.factors._replace(pairs=ids[problem.factors.pairs].astype(np.intc)))
+    assert optimize(graph_of(shuffled)).chi2 == pytest.approx(cost_from_truth(problem, truth), rel=1e-5)
+
+
 def test_schur_and_direct_solves_agree_with_each_other_and_with_dense_algebra():
     graph = graph_of(town(60, landmarks=12)[0])
     schur, direct = optimize(graph, schur=True), optimize(graph, schur=False)

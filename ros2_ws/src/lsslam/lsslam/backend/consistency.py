@@ -40,8 +40,11 @@ def outlook(equations: NormalEquations, values: Array, closures: Factors) -> Out
     return Outlook(chi2 - _relief(pulls, spread, widening), np.linalg.slogdet(widening)[1])
 
 
-def falls(equations: NormalEquations, values: Array, which: Array) -> Array:
-    """How much the least cost would fall without each of the factors at places `which`, to first order."""
+def falls(equations: NormalEquations, values: Array, which: Array) -> tuple[Array, Array]:
+    """How much the least cost would fall without each of the factors at places `which`, to first order.
+
+    Also the redundancy of each: from 0 for a bridge to 3 for a factor that the rest of the graph determines.
+    """
     equations.factorize()
     own, shared = equations.cholesky.sparse_inverse()
     own[equations.roles == FIXED] = 0.0
@@ -52,7 +55,8 @@ def falls(equations: NormalEquations, values: Array, which: Array) -> Array:
     spread = own[target] + carriers @ own[source] @ carriers.swapaxes(1, 2) - cross - cross.swapaxes(1, 2)
     chi2, pulls, stiffness = _in_map_axes(values, closures)
     # Nothing else checks a bridge, whose matrix is singular without the margin.
-    return chi2 + _relief(pulls, spread, 1.0001 * np.eye(3) - stiffness @ spread)
+    checked = 1.0001 * np.eye(3) - stiffness @ spread
+    return chi2 + _relief(pulls, spread, checked), np.einsum("eii->e", checked)
 
 
 def _carriers(values: Array, closures: Factors) -> Array:

@@ -13,6 +13,8 @@ from lsslam.geometry import Array
 
 _DOUBTFUL_TURN = 0.2
 """An edge this many radians off at the optimum shows noise under which a loop may have been wound wrongly."""
+_FAIR_GUESS = 100.0
+"""Then a guess that costs less than this multiple of the result is worth a descent of its own."""
 _MOST_TRIALS = 100
 _TRIAL_WORK = 50_000_000
 """The block products that one factorisation of each trial may take, in all."""
@@ -29,25 +31,26 @@ def lowest_cost(problem: Problem, equations: NormalEquations, damped: bool = Fal
     start = chordal_start(equations, guess)
     best = descend(equations, Growth(problem).grown_start() if start is None else start, damped=damped)
     best = best._replace(costs=[guess_cost, *best.costs])
-    if not best.costs[-1] <= guess_cost:
-        best = descend(equations, guess.copy(), damped=damped)
-    if start is not None and abs(heading_errors(equations, best.values)).max(initial=0.0) > _DOUBTFUL_TURN:
-        best = _best_winding(equations, best, guess, damped)
+    in_doubt = abs(heading_errors(equations, best.values)).max(initial=0.0) > _DOUBTFUL_TURN
+    if not best.costs[-1] * (_FAIR_GUESS if in_doubt else 1.0) <= guess_cost:
+        best = min(descend(equations, guess.copy(), damped=damped), best, key=lambda descent: descent.costs[-1])
+        equations.linearize(best.values)
+    if in_doubt and start is not None:
+        best = _best_winding(equations, best, damped)
         equations.linearize(best.values)
     return best
 
 
-def _best_winding(equations: NormalEquations, best: Descent, guess: Array, damped: bool) -> Descent:
+def _best_winding(equations: NormalEquations, best: Descent, damped: bool) -> Descent:
     trials = min(_MOST_TRIALS, _TRIAL_WORK // (equations.cholesky.work + 10 * len(equations.chi2)))
     windings = other_windings(equations, best.values)
-    for trial in range(trials):
+    for _ in range(trials):
         yaws = next(windings, None)
         if yaws is None:
             break
-        for candidate in [yaws] if trial else [yaws, guess[:, 2]]:
-            glance = descend(equations, start_from_headings(equations, guess, candidate), 20, 3e-4)
-            if glance.costs[-1] < best.costs[-1] * (1 - 1e-5):
-                rest = descend(equations, glance.values, damped=damped)
-                best = rest._replace(costs=[best.costs[0], *glance.costs, *rest.costs[1:]])
-                windings = other_windings(equations, best.values)
+        glance = descend(equations, start_from_headings(equations, best.values, yaws), 20, 3e-4)
+        if glance.costs[-1] < best.costs[-1] * (1 - 1e-5):
+            rest = descend(equations, glance.values, damped=damped)
+            best = rest._replace(costs=[best.costs[0], *glance.costs, *rest.costs[1:]])
+            windings = other_windings(equations, best.values)
     return best

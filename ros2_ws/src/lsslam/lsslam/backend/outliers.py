@@ -30,6 +30,7 @@ _MOST_CHALLENGES = 60
 _GROSS = 20.0
 """This many gates out, a closure is false and not merely noisy."""
 _HARMLESS_SLACK = 6.0
+_LIKE_SLACK = 4.0
 _BEARABLE_CHANCE = 0.03
 """A lone closure stays if no more false ones than this are expected to fit as well as it does."""
 _TRUSTED_RUN = 4
@@ -98,8 +99,8 @@ class _Vetting:
         if not len(rejected):
             return estimate.accepted
         rises, slack = self._outlook(estimate, rejected)
-        if len(false := rejected[rises > _GROSS * self._gate]):
-            return self._without_coincidences(estimate, false)
+        if (gross := rises > _GROSS * self._gate).any():
+            return self._without_coincidences(estimate, rejected[gross], slack[gross])
         # With no sign of false closures, a near miss is the heavy tail of real noise.
         estimate.accepted[rejected[(rises < _GATE) & (slack < _HARMLESS_SLACK)]] = True
         return estimate.accepted
@@ -116,11 +117,11 @@ class _Vetting:
                 estimate = min(estimate, rival, key=self._cost)
         return estimate
 
-    def _without_coincidences(self, estimate: _Estimate, false: Array) -> Array:
+    def _without_coincidences(self, estimate: _Estimate, false: Array, false_slack: Array) -> Array:
         """Among many false closures, one may fit a loose part of the graph by chance. Drop those that could have.
 
-        How likely that is follows from how widely the `false` ones miss. It is weighed against the number of other
-        closures that are as lonely and as loose, since in some graphs all true ones are.
+        How likely that is follows from how widely the `false` ones that are as loose miss. It is weighed against the
+        number of other closures that are as lonely and as loose, since in some graphs all true ones are.
         """
         accepted, factors = estimate.accepted.copy(), self._problem.factors
         inside = np.flatnonzero(accepted & self._is_closure)
@@ -129,9 +130,15 @@ class _Vetting:
             return accepted
         ends = estimate.values[factors.pairs[false]]
         misses = between(factors.measurements[false], between(ends[:, 0], ends[:, 1]))
-        density = len(false) / (4 * np.pi**2 * np.median(np.sum(misses[:, :2] ** 2, axis=1)) + 1e-9)
+        squared_misses = np.sum(misses[:, :2] ** 2, axis=1)
 
-        def chance_fits(closures: Array) -> tuple[Array, Array]:
+        def density(least_slack: float) -> float:
+            """Of false closures over their error in position and yaw, near zero."""
+            alike = squared_misses[false_slack > least_slack]
+            return len(alike) / (4 * np.pi**2 * float(np.median(alike)) + 1e-9) if len(alike) else 0.0
+
+        def fit_volumes(closures: Array) -> tuple[Array, Array]:
+            """The volume of the errors that would fit the graph without these closures as well, and their slack."""
             rest = accepted.copy()
             rest[closures] = False
             equations = self._equations(self._spanning(rest))
@@ -148,19 +155,15 @@ class _Vetting:
                 * np.sqrt(yaw)
                 * np.exp(slack / 2)
             )
-            return density * volumes * (slack > _HARMLESS_SLACK), slack
+            return volumes * (slack > _HARMLESS_SLACK), slack
 
-        bounds, slack = chance_fits(lonely)
-        for place in np.argsort(-bounds, kind="stable")[:_MOST_CHALLENGES]:
-            run = self._runs[lonely] == self._runs[lonely[place]]
-            peers = len(np.unique(self._runs[lonely[~run & accepted[lonely] & (slack > slack[place] - 4)]]))
-            bearable = _BEARABLE_CHANCE + 0.05 * max(peers - 2, 0) ** 2
-            if (
-                accepted[lonely[place]]
-                and bounds[place] > bearable / 3
-                and chance_fits(lonely[run])[0].min() > bearable
-            ):
-                accepted[lonely[run]] = False
+        volumes, slack = fit_volumes(lonely)
+        for place in np.argsort(-volumes, kind="stable")[:_MOST_CHALLENGES]:
+            run, least_slack = self._runs[lonely] == self._runs[lonely[place]], slack[place] - _LIKE_SLACK
+            peers = len(np.unique(self._runs[lonely[~run & accepted[lonely] & (slack > least_slack)]]))
+            bearable = (_BEARABLE_CHANCE + 0.05 * max(peers - 2, 0) ** 2) / max(density(least_slack), 1e-300)
+            if accepted[lonely[place]] and volumes[place] > bearable / 3:
+                accepted[lonely[run]] = fit_volumes(lonely[run])[0].min() <= bearable
         return self._spanning(accepted)
 
     def _grown(self, estimate: _Estimate) -> _Estimate:
@@ -196,7 +199,7 @@ class _Vetting:
         yielding[newcomers] = not trusted
         equations = self._equations(accepted)
         values = _graduate(equations, descend(equations, values, 10, 1e-2).values, yielding[accepted], self._gate)
-        accepted[accepted] = ~self._is_closure[accepted] | (equations.chi2 < self._gate)
+        accepted[accepted] = ~self._is_closure[accepted] | (equations.chi2 < 3 * self._gate)
         return self._pruned(accepted, values, adapt=not trusted)
 
     def _pruned(self, accepted: Array, values: Array, adapt: bool) -> _Estimate:
@@ -207,9 +210,9 @@ class _Vetting:
             estimate, inside = _Estimate(accepted, values, equations), np.flatnonzero(accepted & self._is_closure)
             if not len(inside):
                 return estimate
-            gains = falls(equations, values, np.flatnonzero(self._is_closure[accepted]))
-            if adapt and len(inside) >= 20:
-                noise = max(float(np.quantile(gains, 0.75)) / _UPPER_QUARTILE_CHI2, 1e-4)
+            gains, redundancies = falls(equations, values, np.flatnonzero(self._is_closure[accepted]))
+            if adapt and len(telling := gains[redundancies > 0.02]) >= 20:
+                noise = max(float(np.quantile(telling, 0.75)) / _UPPER_QUARTILE_CHI2, 1e-4)
                 self._gate = _GATE * min(_NOISE_MARGIN * noise, max(noise, 1.0))
             fewer = accepted.copy()
             fewer[inside[gains > max(self._gate, 0.7 * gains.max())]] = False

@@ -45,7 +45,8 @@ def write_landmarks(path: Path, landmarks: LandmarkMap) -> None:
 
 def _read_course(path: Path) -> LandmarkRun:
     """The file has no times, so a pose's stamp is its number."""
-    motions, sightings = [], []
+    motions: list[list[float]] = []
+    sightings = []
     for line, (tag, *fields) in read_fields(path):
         if tag.upper() not in _COURSE_RECORDS:
             raise InputError(

@@ -5,7 +5,7 @@ def connect(count: int, pairs: Array) -> tuple[Array, Array]:
 
 def growth_order(count: int, poses: int, pairs: Array) -> Array:
     """Part by part, each node after a neighbour. Of those in reach, landmarks (from row `poses` on) come first, then
-    the lowest pose."""
+    the lowest pose that another pose leads to, then the lowest of the rest."""
 
 def reckon(
     values: Array,

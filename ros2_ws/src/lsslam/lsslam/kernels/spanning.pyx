@@ -10,6 +10,13 @@ cdef enum:  # as in backend.factors
     MOTION = 0
     RANGE_BEARING = 2
 
+cdef enum:  # how a node can be reached, the most urgent first
+    PLACED = -1
+    SIGHTED = 0
+    DRIVEN_TO = 1
+    SEES_A_LANDMARK = 2
+    UNMET = 3
+
 
 cdef inline int root_of(int* above, int i) nogil:
     while above[i] != i:
@@ -53,28 +60,30 @@ cdef inline int pop(int* heap, int size) nogil:
 
 def growth_order(int count, int poses, const int[:, ::1] pairs):
     order_array = np.empty(count, np.intc)
-    cdef int[::1] order = order_array, heap = np.empty(count, np.intc), heads = np.full(count, -1, np.intc)
+    cdef int[::1] order = order_array, heap = np.empty(2 * count, np.intc), heads = np.full(count, -1, np.intc)
     cdef int[::1] nexts = np.empty(2 * pairs.shape[0], np.intc)
-    cdef unsigned char[::1] met = np.zeros(count, np.uint8)
-    cdef int end, i, j, root, size, done = 0
+    cdef int[::1] tiers = np.full(count, UNMET, np.intc)  # the heap holds tier * count + node
+    cdef int end, i, j, tier, root, size, done = 0
     with nogil:
         for end in range(2 * pairs.shape[0]):
             i = pairs[end // 2, end % 2]
             nexts[end], heads[i] = heads[i], end
         for root in range(count):
-            heap[0], size, met[root] = root, not met[root], True
+            heap[0], size = root, 1
             while size > 0:
-                i = pop(&heap[0], size)
+                i = pop(&heap[0], size) % count
                 size -= 1
-                i += count if i < 0 else 0
-                order[done] = i
+                if tiers[i] == PLACED:
+                    continue
+                order[done], tiers[i] = i, PLACED
                 done += 1
                 end = heads[i]
                 while end >= 0:
                     j, end = pairs[end // 2, 1 - end % 2], nexts[end]
-                    if not met[j]:
-                        met[j] = True
-                        push(&heap[0], size, j if j < poses else j - count)
+                    tier = SIGHTED if j >= poses else DRIVEN_TO if i < poses else SEES_A_LANDMARK
+                    if tier < tiers[j]:
+                        tiers[j] = tier
+                        push(&heap[0], size, tier * count + j)
                         size += 1
     return order_array
 

@@ -54,5 +54,8 @@ def test_clock_problems_are_named(tmp_path, capsys):
     assert "use_sim_time" in told.partition("Problems")[2]
 
 
-def test_a_log_is_described(data, capsys):
-    assert "4,934 scans" in doctor(capsys, data / "logs" / "fr079.clf.gz").out
+def test_a_log_is_described(tmp_path, capsys):
+    stamps = (1.0, 1.2, 1.1, 1.6)
+    (tmp_path / "log").write_text("".join(f"FLASER 3 1 2 3 0 0 0 0 0 0 {stamp} host 0\n" for stamp in stamps))
+    told = doctor(capsys, tmp_path / "log").out
+    assert "4 scans at 5.0 Hz" in told and "step back 1 times" in told

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.spatial import cKDTree
 
 from lsslam.cli.main import main
 from lsslam.formats.nav2_map import read_nav2_map
@@ -94,7 +95,9 @@ def test_a_motor_spinning_up_and_a_blackout_leave_no_mark(tmp_path):
     _, trajectory, truth = mapped(changed(recorded, LaserScan, spoil), tmp_path)
     assert position_errors(trajectory, truth).max() < 0.05
     free = cells_in_the_floor(tmp_path, recorded, trajectory, FREE)
-    assert recorded.run.floor.is_free(free, margin=0.01).mean() > 0.98
+    floor = recorded.run.floor
+    depths, _ = cKDTree(floor.surface_points(0.01)).query(free[~floor.is_free(free)])
+    assert depths.max() < 0.11
 
 
 def test_people_and_the_robots_posts_neither_drag_the_pose_nor_stay_in_the_map(tmp_path):

@@ -140,18 +140,18 @@ def test_a_bag_written_topic_by_topic_is_read_by_time(rows, tmp_path, form):
     assert stamps == sorted(stamps) and len(stamps) == 2 * SCANS
 
 
-@pytest.mark.parametrize("metadata", [None, "", "{broken"])
-def test_a_split_bag_is_read_in_order_without_its_metadata(rows, tmp_path, metadata):
+def test_a_split_bag_is_read_in_order_without_its_metadata(rows, tmp_path):
     (tmp_path / "split").mkdir()
     for number in range(12):
         write_ros2(tmp_path / str(number), rows[7 * number : 7 * number + 7]).rename(
             tmp_path / f"split/run_{number}.db3"
         )
-    if metadata is not None:
-        (tmp_path / "split/metadata.yaml").write_text(metadata)
-    scans, _ = read(tmp_path / "split")
-    assert len(scans) == SCANS
-    assert_as_written(scans)
+    for metadata in (None, "", "{broken"):
+        if metadata is not None:
+            (tmp_path / "split/metadata.yaml").write_text(metadata)
+        scans, _ = read(tmp_path / "split")
+        assert len(scans) == SCANS
+        assert_as_written(scans)
 
 
 def test_a_missing_part_is_reported(rows, tmp_path):

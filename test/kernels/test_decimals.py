@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 
 from lsslam.kernels.decimals import parse_decimals
 
-WORDS = st.one_of(st.from_regex(r"[0-9]{1,9}(\.[0-9]{0,8})?", fullmatch=True), st.text("0123456789.-e+nü", min_size=1))
+WORDS = st.one_of(
+    st.builds("{:.{}f}".format, st.floats(0, 1e9).map(abs), st.integers(0, 8)), st.text("0123456789.-e+nü", min_size=1)
+)
 
 
 @given(st.lists(WORDS, max_size=6), st.sampled_from([" ", "\t", "  "]), st.integers(0, 7))

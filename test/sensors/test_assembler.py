@@ -115,6 +115,15 @@ def test_odometry_on_another_clock_is_paired_by_arrival(skew):
     assert "use_sim_time" in text_of(findings)
 
 
+def test_scans_that_queue_far_behind_the_odometry_keep_their_own():
+    backlog = drive(moving, lambda stamp: laser(stamp - 30), start=131.0)
+    scans, _, findings = assemble_live(
+        MOUNT + drive(moving, laser, seconds=1) + drive(moving, seconds=30, start=101.0) + backlog
+    )
+    assert [pose_at_stamp(scan)[0] for scan in scans] == pytest.approx(np.arange(40) / 10)
+    assert findings.warnings() == []
+
+
 @pytest.mark.parametrize(
     "bad",
     [

@@ -62,6 +62,9 @@ class OdometryTrack:
         recent = self._rows[-50:]
         return (recent[-1][0] - recent[0][0]) / (len(recent) - 1) if len(recent) > 1 else 0.0
 
+    def covers(self, stamp: float) -> bool:
+        return self._pose_at(stamp) is not None
+
     def window(self, stamp: float) -> Array | None:
         """`Scan.odometry` for a scan at `stamp`; None unless the pose at that time is known."""
         rows = self._rows

@@ -50,7 +50,9 @@ class OdometryFeed:
             return
         self._is_fresh = False
         skew = self._track.newest - scan_stamp
-        if abs(skew - self._clock_ahead) < _OTHER_CLOCK or (self._skews and abs(skew - self._skews[0]) > 1.0):
+        # Scans that queue behind a stall are far from the newest odometry too, but its past covers them.
+        agrees = abs(skew - self._clock_ahead) < _OTHER_CLOCK or self._track.covers(scan_stamp + self._clock_ahead)
+        if agrees or (self._skews and abs(skew - self._skews[0]) > 1.0):
             self._skews.clear()
             return
         self._skews.append(skew)

@@ -2,8 +2,8 @@
 
 Closures join the graph in rounds, the best attested first, so that it is stiff by the time the doubtful ones are
 judged. Each round is solved by graduated non-convexity, and whatever then disagrees with the rest leaves again.
-Last, each run of rejected closures that agree with each other may displace those it conflicts with,
-and lone closures that may fit by chance are dropped.
+Last, each run of rejected closures that agree with each other may displace those it conflicts with, and lone
+closures that may fit by chance are dropped.
 """
 
 from __future__ import annotations
@@ -30,7 +30,9 @@ _MOST_CHALLENGES = 60
 _GROSS = 20.0
 """This many gates out, a closure is false and not merely noisy."""
 _HARMLESS_SLACK = 6.0
+"""With less slack than this, the graph knows a closure's motion nearly as well without it, and cannot be bent."""
 _LIKE_SLACK = 4.0
+"""Closures whose slack differs by less are about as loose."""
 _BEARABLE_CHANCE = 0.03
 """A lone closure stays if no more false ones than this are expected to fit as well as it does."""
 _TRUSTED_RUN = 4

@@ -10,6 +10,12 @@ cdef struct Complex:
     double re, im
 
 
+cdef inline Complex complex_of(double re, double im) nogil:
+    cdef Complex number
+    number.re, number.im = re, im
+    return number
+
+
 cdef inline void subtract_product(Complex* c, Complex a, double re, double im) nogil:
     c.re -= a.re * re - a.im * im
     c.im -= a.re * im + a.im * re
@@ -31,7 +37,7 @@ def chordal_headings(
         # An edge costs weight * |x[j] - turn * x[i]|^2. A pair (j, j) is a prior, for which x[i] is 1.
         for e in range(pairs.shape[0]):
             i, j = pairs[e, 0], pairs[e, 1]
-            pull = Complex(-weights[e] * turns[e, 0], -weights[e] * turns[e, 1])
+            pull = complex_of(-weights[e] * turns[e, 0], -weights[e] * turns[e, 1])
             matrix[starts[places[j]]].re += weights[e]
             if i == j:
                 subtract_product(x + places[j], pull, 1, 0)
@@ -40,7 +46,7 @@ def chordal_headings(
             if fixed[i]:
                 subtract_product(x + places[j], pull, cos(yaws[i]), sin(yaws[i]))
             elif fixed[j]:
-                subtract_product(x + places[i], Complex(pull.re, -pull.im), cos(yaws[j]), sin(yaws[j]))
+                subtract_product(x + places[i], complex_of(pull.re, -pull.im), cos(yaws[j]), sin(yaws[j]))
             else:
                 matrix[slots[e]].re += pull.re
                 matrix[slots[e]].im += pull.im if places[j] > places[i] else -pull.im
@@ -49,7 +55,7 @@ def chordal_headings(
             pivot = matrix[starts[j]].re
             pivot = matrix[starts[j]].re = 1 / pivot if pivot > 0 else 0
             for p in range(starts[j] + 1, starts[j + 1]):
-                entry = Complex(matrix[p].re * pivot, matrix[p].im * pivot)
+                entry = complex_of(matrix[p].re * pivot, matrix[p].im * pivot)
                 subtract_product(x + rows[p], entry, x[j].re, x[j].im)
                 found = starts[rows[p]]
                 for q in range(p, starts[j + 1]):
@@ -60,7 +66,7 @@ def chordal_headings(
         for j in range(places.shape[0] - 1, -1, -1):
             for p in range(starts[j] + 1, starts[j + 1]):
                 subtract_product(x + j, x[rows[p]], matrix[p].re, -matrix[p].im)
-            x[j] = Complex(x[j].re * matrix[starts[j]].re, x[j].im * matrix[starts[j]].re)
+            x[j] = complex_of(x[j].re * matrix[starts[j]].re, x[j].im * matrix[starts[j]].re)
         for i in range(places.shape[0]):
             if not fixed[i]:
                 yaws[i] = atan2(x[places[i]].im, x[places[i]].re)

@@ -6,10 +6,10 @@ import json
 import pkgutil
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
-from lsslam.cli.main import main, use_one_blas_thread
+from lsslam.cli.main import entry_point, use_one_blas_thread
 
 STAGES = {
     "reading": (),
@@ -55,8 +55,8 @@ def run() -> int:
 
     watch, scans_with_progress = Stopwatch(), command.scans_with_progress
 
-    def timed_scans(*arguments: Any) -> Iterator[Any]:
-        yield from iter(watch.timed("reading", scans_with_progress(*arguments).__next__), None)
+    def timed_scans(recording: Any, verb: str) -> Generator[Any, None, None]:
+        yield from iter(watch.timed("reading", scans_with_progress(recording, verb).__next__), None)
 
     command.scans_with_progress = timed_scans
     for stage, targets in STAGES.items():
@@ -64,7 +64,8 @@ def run() -> int:
             path, _, name = target.rpartition(".")
             owner = pkgutil.resolve_name(path)
             setattr(owner, name, watch.timed(stage, getattr(owner, name)))
-    status = main(["map", *sys.argv[1:]])
+    sys.argv.insert(1, "map")
+    status = entry_point()
     watch.seconds[REST] = time.process_time() - sum(watch.seconds[stage] for stage in STAGES)
     print(json.dumps(watch.seconds))
     return status

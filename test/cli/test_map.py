@@ -13,6 +13,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+from lsslam.backend.back_end import BackEnd
 from lsslam.cli.main import main
 from lsslam.errors import InputError
 from lsslam.evaluation import absolute_error
@@ -63,12 +64,19 @@ def test_a_second_run_gives_the_same_bytes_and_keeps_the_earlier_map(bag, mapped
     assert lsslam_map(bag, "-o", tmp_path, "--no-refine", "--set", "resolution=0.1") == 0
     assert read_nav2_map(tmp_path / "map.yaml").resolution == 0.1
     earlier = files_in(tmp_path)
-    assert earlier["trajectory.tum"] != files_in(mapped)["trajectory.tum"]
 
     assert lsslam_map(bag, "-o", tmp_path) == 0
     assert files_in(tmp_path) == files_in(mapped)
     assert files_in(tmp_path / "earlier" / "1") == earlier
     assert str(tmp_path / "earlier" / "1") in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("flags", "expected"), [([], 1), (["--no-refine"], 0)])
+def test_refinement_runs_unless_switched_off(bag, tmp_path, monkeypatch, flags, expected):
+    calls = []
+    monkeypatch.setattr(BackEnd, "refine", lambda back_end: calls.append(back_end))
+    assert lsslam_map(bag, "-o", tmp_path, *flags) == 0
+    assert len(calls) == expected
 
 
 def test_resuming_keeps_the_frame_and_leaves_the_old_map_alone(mapped, tmp_path):

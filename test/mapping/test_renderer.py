@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 from lsslam.errors import InputError
+from lsslam.findings import Findings
 from lsslam.geometry import Pose
 from lsslam.mapping.renderer import BLOCK, MapRenderer, draw_map
 from lsslam.records import FREE, OCCUPIED, UNKNOWN, Keyframe, MapContents
@@ -24,9 +25,11 @@ def ring(number, radius=2.0):
     return keyframe(number, radius * RAYS)
 
 
-def drawn(keyframes, poses=None):
+def drawn(keyframes, poses=None, findings=None):
     poses = poses or [Pose()] * len(keyframes)
-    return draw_map(MapContents(keyframes, poses={k.id: pose for k, pose in zip(keyframes, poses, strict=True)}), 0.05)
+    return draw_map(
+        MapContents(keyframes, poses={k.id: pose for k, pose in zip(keyframes, poses, strict=True)}), 0.05, findings
+    )
 
 
 @pytest.fixture(scope="module")
@@ -140,12 +143,14 @@ def test_the_live_map_grows_in_blocks_with_the_robot_inside():
 @pytest.mark.parametrize("place", [0, 4])
 def test_one_wild_pose_is_left_out(wild, place):
     poses = [wild if number == place else Pose() for number in range(5)]
+    findings = Findings()
     tracemalloc.start()
-    occupancy = drawn([ring(number) for number in range(5)], poses)
+    occupancy = drawn([ring(number) for number in range(5)], poses, findings)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert max(occupancy.cells.shape) < 120
     assert peak < 5e6
+    assert "stray_keyframes" in findings
 
 
 def test_a_site_beyond_the_limits_is_refused():

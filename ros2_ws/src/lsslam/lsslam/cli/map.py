@@ -69,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
             del slam
             save_store(folder / STORE_NAME, contents, notes)
             try:
-                occupancy = draw_map(contents, settings.resolution)
+                occupancy = draw_map(contents, settings.resolution, findings)
             except InputError as error:
                 raise InputError(f"{arguments.input}: {error}") from None
             source, odometry = arguments.input.absolute().name, recording.odometry_source

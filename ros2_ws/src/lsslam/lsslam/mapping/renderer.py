@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsslam.errors import InputError
+from lsslam.findings import Findings
 from lsslam.geometry import Array, Pose
 from lsslam.kernels.paint import TILE_SIDE, paint
 from lsslam.kernels.strokes import extent
@@ -148,7 +149,7 @@ class MapRenderer:
         self._canvas = grown if _fits(np.array(grown)) else blocks
 
 
-def draw_map(contents: MapContents, resolution: float) -> OccupancyMap:
+def draw_map(contents: MapContents, resolution: float, findings: Findings | None = None) -> OccupancyMap:
     """The whole map, drawn afresh and cropped. A few wild keyframes are left out; a site too large is refused."""
     renderer = MapRenderer(resolution)
     wanted = renderer._select(contents.keyframes, contents.poses)
@@ -157,6 +158,8 @@ def draw_map(contents: MapContents, resolution: float) -> OccupancyMap:
             f"at {resolution:g} m a cell, the map would exceed {CELLS_PER_SIDE:,} cells a side or {CELLS_PER_MAP:,} in"
             " all. Raise the setting `resolution`, or lower `max_laser_range`."
         )
+    if renderer.left_out and findings is not None:
+        findings.report("stray_keyframes", f"{renderer.left_out} keyframes lie too far from the rest to be drawn.")
     renderer._show(wanted)
     occupancy = renderer.occupancy()
     del renderer

@@ -18,6 +18,6 @@ lint:
 	$(RUN) mypy
 	$(RUN) lint-imports
 
-BENCHMARKS ?= accuracy speed scale live
+BENCHMARKS ?= accuracy graphs localization speed scale live
 benchmark:
 	@set -e; for name in $(BENCHMARKS); do $(RUN) python benchmarks/$$name.py; done

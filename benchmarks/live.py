@@ -3,6 +3,7 @@
 python3 tools/environment.py python benchmarks/live.py [cost latency solve kills memory]
 """
 
+# ruff: noqa: E402 - the trials share the system tests' helpers, which must be on the path first.
 import argparse
 import os
 import sys
@@ -14,6 +15,8 @@ from pathlib import Path
 import numpy as np
 
 sys.path[:0] = [str(Path(__file__).resolve().parents[1] / folder) for folder in ("test", "tools")]
+
+from measure import machine, print_table
 
 from lsslam.simulation import Lidar, Run, Wheels, scene, site
 from processes import why_no_nodes
@@ -125,11 +128,11 @@ def main():
     names = parser.parse_args().trials or ["cost", "latency"]
     if unknown := set(names) - TRIALS.keys():
         parser.error(f"there is no trial named {', '.join(unknown)}")
-    print("| Live | Measured | Target |\n|---|---|---|")
+    rows = []
     for name in names:
         with tempfile.TemporaryDirectory() as folder, System(Path(folder)) as system:
-            for row in TRIALS[name](system):
-                print("|", " | ".join(row), "|", flush=True)
+            rows += TRIALS[name](system)
+    print_table((f"Live, on {machine()}", "Measured", "Target"), rows)
 
 
 if __name__ == "__main__":

@@ -84,7 +84,7 @@ class Environment:
             digest.update(path.name.encode() + path.read_bytes())
         stamp = self.folder / f"{name}.stamp"
         if not stamp.is_file() or stamp.read_text() != digest.hexdigest():
-            print(f"Setting up {self.folder.name}: {name}", file=sys.stderr, flush=True)
+            print(f"Setting up {self.folder.name}: {name} ...", file=sys.stderr, flush=True)
             stamp.unlink(missing_ok=True)
             work()
             stamp.write_text(digest.hexdigest())
@@ -93,7 +93,7 @@ class Environment:
         words = [str(word) for word in command]
         done = subprocess.run(words, cwd=cwd, env=self.variables, capture_output=True, text=True)
         if done.returncode:
-            sys.exit(f"{done.stdout}{done.stderr}\nThe set-up failed at: {' '.join(words)}")
+            sys.exit(f"{done.stdout[-3000:]}{done.stderr}\nThe set-up failed at: {' '.join(words)}")
         return done.stdout.strip()
 
     def _create(self) -> None:

@@ -19,11 +19,12 @@ from lsslam_ros.core.open_map import OpenMap
 from lsslam_ros.core.relay import Anchor, Entry
 from lsslam_ros.messages import graph, topics
 from lsslam_ros.optimizing.desk import Desk, check_mode
+from lsslam_ros.optimizing.displays import Displays
 from lsslam_ros.optimizing.downlink import Downlink
 from lsslam_ros.optimizing.graph_work import GraphWork
 from lsslam_ros.shell.loop import Loop
 from lsslam_ros.shell.parameters import declare_settings
-from lsslam_ros.shell.process import ServiceThread, Stopped, run_node, settle_in
+from lsslam_ros.shell.process import ServiceThread, Stopped, bulk_node, run_node, settle_in
 from lsslam_ros.shell.reporter import Reporter
 from lsslam_ros.shell.worker import Worker
 
@@ -32,7 +33,7 @@ _PARTING_SECONDS = 1.5
 
 
 class Optimizer:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, bulk: Node) -> None:
         self._node, self._reporter = node, Reporter(node)
         settings = declare_settings(node, self._reporter.findings)
         folder, name = MapFolder(settings.map_folder, node.get_namespace()), settings.map_file_name
@@ -41,7 +42,7 @@ class Optimizer:
         settle_in(node, "cv2")
         self._loop = Loop(node, self._reporter.note_error)
         self._worker = Worker("graph", self._reporter.note_error)
-        self._work = GraphWork(node, settings, first_map, self._on_anchor)
+        self._work = GraphWork(node, Displays(node, bulk, settings), first_map, self._on_anchor)
         self._link = Downlink(node, self._loop, settings, self._deliver)
         self._desk = Desk(settings, folder, (self._loop, self._worker), (self._link, self._work), self._log)
         self._offer_services(self._desk)
@@ -148,5 +149,10 @@ class Optimizer:
         self._reporter.publish(self._work.nanoseconds, state, values)
 
 
+def _optimize(node: Node, stopped: Stopped) -> None:
+    with bulk_node(node) as bulk:
+        Optimizer(node, bulk).run(stopped)
+
+
 def main() -> int:
-    return run_node("optimizer", lambda node, stopped: Optimizer(node).run(stopped))
+    return run_node("optimizer", _optimize)

@@ -34,6 +34,7 @@ _SCAN, _CLOUD, _ODOMETRY = SCAN_TYPES[0], CLOUD_TYPE, ODOMETRY_TYPE
 _USUAL = {"scan_topic": ("scan", _SCAN), "cloud_topic": ("cloud", _CLOUD), "odom_topic": ("odom", _ODOMETRY)}
 _TF = QoSProfile(depth=2000)
 _STAMPS_KEPT = 500
+_LONGEST_FLUSH = 3.0
 
 
 class SensorInputs:
@@ -59,7 +60,7 @@ class SensorInputs:
         self._listen({})
 
     def flush(self) -> None:
-        self._loop.poll()
+        self._loop.run_until(self._loop.poll, _LONGEST_FLUSH)
         self._pass_on(self.assembler.flush())
 
     def _survey(self) -> None:
@@ -74,6 +75,8 @@ class SensorInputs:
         spaces = {topic.removesuffix(topics.TRACKING) for topic, _ in seen if topic.endswith(f"/{topics.TRACKING}")}
         others = tuple(space for space in spaces if not own.startswith(space))
         self._listen({topic: kind for topic, kind in published.items() if not topic.startswith(others)})
+        if self._loop.is_behind:
+            return  # The newest scan that was read says nothing about the clock.
         simulated = self._node.get_parameter("use_sim_time").value
         waited, clock = time.monotonic() - self._start, self._loop.now() * 1e-9
         diagnose_live(self.assembler, self._reporter.findings, waited, clock, simulated, published)
@@ -127,8 +130,8 @@ class SensorInputs:
         self._pass_on(self.assembler.add(message, time.monotonic()))
 
     def _release(self) -> None:
-        self._loop.poll()
-        self._pass_on(self.assembler.release(time.monotonic()))
+        if self._loop.poll():
+            self._pass_on(self.assembler.release(time.monotonic()))
 
     def _pass_on(self, scans: list[Scan]) -> None:
         layout = self.assembler.layout

@@ -26,13 +26,16 @@ _LARGEST_SHARE_OF_TIME = 0.25
 
 
 class Displays:
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, bulk: Node, settings: Settings) -> None:
+        def publisher(kind: type, topic: str) -> Publisher:
+            return bulk.create_publisher(kind, node.resolve_topic_name(topic), topics.LATCHED)
+
         self._settings = settings
-        self._map = node.create_publisher(OccupancyGrid, "map", topics.LATCHED)
-        self._metadata = node.create_publisher(MapMetaData, "map_metadata", topics.LATCHED)
+        self._map = publisher(OccupancyGrid, "map")
+        self._metadata = publisher(MapMetaData, "map_metadata")
         self._on_demand: dict[Publisher, Callable[[Header, MapContents], Any]] = {
-            node.create_publisher(Path, "lsslam/path", topics.LATCHED): _path,
-            node.create_publisher(MarkerArray, "lsslam/markers", topics.LATCHED): _markers,
+            publisher(Path, "lsslam/path"): _path,
+            publisher(MarkerArray, "lsslam/markers"): _markers,
         }
         self._listeners = dict.fromkeys(self._on_demand, 0)
         self._shown: OpenMap | None = None

@@ -65,7 +65,7 @@ class Downlink:
         self._map, self._inbox, self._newest_sequence = open_map, Inbox(received), sent
         self._inbox.expect(sent)
         self._anchor = self.newest = None
-        self.matcher.finished, self.heard = False, time.monotonic()
+        self.matcher.finished, self.heard = self.matcher.finished and not session, time.monotonic()
         self.status.session, self.status.stored, self.status.map_from_chain = session, 0, []
         self.status.revision += 1
 

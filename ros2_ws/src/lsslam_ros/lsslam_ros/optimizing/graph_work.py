@@ -12,7 +12,6 @@ from rclpy.node import Node
 
 from lsslam.errors import InputError
 from lsslam.records import MapContents
-from lsslam.settings import Settings
 from lsslam_ros.core.open_map import OpenMap
 from lsslam_ros.core.relay import Anchor, Entry, Fix, changes_graph
 from lsslam_ros.messages import graph, topics
@@ -23,7 +22,7 @@ _LARGEST_SHARE_OF_TIME = 0.1
 
 class GraphWork:
     def __init__(
-        self, node: Node, settings: Settings, open_map: OpenMap, on_anchor: Callable[[int, Anchor], None]
+        self, node: Node, displays: Displays, open_map: OpenMap, on_anchor: Callable[[int, Anchor], None]
     ) -> None:
         self.map = open_map
         self.waiting: deque[tuple[int, Entry]] = deque()
@@ -32,7 +31,7 @@ class GraphWork:
         self.nanoseconds = 0
         self._on_anchor = on_anchor
         self._poses = node.create_publisher(Poses, topics.POSES, topics.LATCHED)
-        self._displays = Displays(node, settings)
+        self._displays = displays
         self._has_moved, self._poses_due = False, 0.0
 
     def update(self, at_once: bool = False) -> None:

@@ -13,7 +13,8 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -30,6 +31,11 @@ _LONGEST_TURN = 0.02
 class _HiddenFromExecutors(CallbackGroup):
     def can_execute(self, entity: object) -> bool:
         return False
+
+
+class _Taken(NamedTuple):
+    message: Any
+    arrival: int
 
 
 @dataclass
@@ -49,6 +55,7 @@ class Loop:
         self._group = _HiddenFromExecutors()
         self._waking: list[Subscription] = []
         self._polled: list[Subscription] = []
+        self._next: dict[Subscription, _Taken] = {}
         self._timers: list[_Timer] = []
         self._calls: deque[Callable[[], object]] = deque()
         self._bell = node.create_guard_condition(lambda: None, self._group)
@@ -58,16 +65,22 @@ class Loop:
         for subscription in self._clocks:
             subscription.callback_group = self._group
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether the last turn ended with messages unread."""
+        return bool(self._next)
+
     def subscribe(
         self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile, polled: bool = False
     ) -> Subscription:
-        """A polled subscription is read before any other, and otherwise only by `poll`."""
+        """A polled subscription is read only along with another, or by `poll`."""
         subscription = self._node.create_subscription(kind, topic, callback, qos, callback_group=self._group)
         (self._polled if polled else self._waking).append(subscription)
         return subscription
 
     def unsubscribe(self, subscription: Subscription) -> None:
         (self._polled if subscription in self._polled else self._waking).remove(subscription)
+        self._next.pop(subscription, None)
         self._node.destroy_subscription(subscription)
 
     def every(self, period: float, callback: Callable[[], object]) -> None:
@@ -95,23 +108,22 @@ class Loop:
     def now(self) -> int:
         """The node's clock in nanoseconds; 0 while simulated time has not begun."""
         for subscription in self._clocks:
-            if subscription in self._node.subscriptions:
-                self._read(subscription)
+            if subscription in self._node.subscriptions and (taken := self._take(subscription)):
+                subscription.callback(taken.message)
         return int(self._node.get_clock().now().nanoseconds)
 
-    def poll(self) -> None:
-        for subscription in self._polled:
-            self._read(subscription, math.inf)
+    def poll(self) -> bool:
+        """Read all subscriptions for one turn. Returns whether that left nothing unread."""
+        self._read(self._polled + self._waking)
+        return not self.is_behind
 
     def run_until(self, done: Callable[[], bool], seconds: float = math.inf) -> None:
         end = time.monotonic() + seconds
         while not done() and (now := time.monotonic()) < end:
             wake = min(end, now + _LONGEST_WAIT, *(timer.due for timer in self._timers))
-            ready = self._wait(wake - now)
-            if ready:
-                self.poll()
-            for subscription in ready:
-                self._read(subscription)
+            ready = self._wait(0.0 if self._calls or self._next else wake - now)
+            if ready or self._next:
+                self._read(self._polled + ready)
             for _ in range(len(self._calls)):
                 self._attempt(self._calls.popleft())
             self._run_timers()
@@ -125,23 +137,31 @@ class Loop:
         for subscription in watched:
             self._wait_set.add_subscription(subscription.handle)
         self._wait_set.add_guard_condition(self._bell.handle)
-        self._wait_set.wait(0 if self._calls else max(0, math.ceil(seconds * 1e9)))
+        self._wait_set.wait(max(0, math.ceil(seconds * 1e9)))
         ready = self._wait_set.get_ready_entities("subscription")
-        return [subscription for subscription in watched if subscription.handle.pointer in ready]
+        return [subscription for subscription in watched if subscription.handle.pointer in ready] if ready else []
 
-    def _read(self, subscription: Subscription, seconds: float = _LONGEST_TURN) -> None:
-        """Take what has arrived, but no more than the queue holds, so that a flood cannot starve the timers."""
-        end = time.monotonic() + seconds
-        for _ in range(subscription.qos_profile.depth):
-            try:
-                taken = subscription.handle.take_message(subscription.msg_type, False)
-                if taken is None:
-                    return
-                subscription.callback(taken[0])
-            except Exception as error:
-                self._on_error(error)
-            if time.monotonic() > end:
-                return
+    def _read(self, subscriptions: list[Subscription]) -> None:
+        """In the order of arrival, also after a delay, and for one turn, so that a flood cannot starve the timers."""
+        end = time.monotonic() + _LONGEST_TURN
+        for subscription in subscriptions:
+            self._look_ahead(subscription)
+        while self._next and time.monotonic() < end:
+            subscription = min(self._next, key=lambda candidate: self._next[candidate].arrival)
+            self._attempt(partial(subscription.callback, self._next.pop(subscription).message))
+            self._look_ahead(subscription)
+
+    def _look_ahead(self, subscription: Subscription) -> None:
+        if subscription not in self._next and (taken := self._take(subscription)):
+            self._next[subscription] = taken
+
+    def _take(self, subscription: Subscription) -> _Taken | None:
+        try:
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+        except Exception as error:  # Such as a string that is not UTF-8.
+            self._on_error(error)
+            return None
+        return _Taken(taken[0], taken[1]["received_timestamp"]) if taken else None
 
     def _run_timers(self) -> None:
         now = time.monotonic()

@@ -7,9 +7,11 @@ import importlib
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import rclpy
+from rclpy.context import Context
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -44,6 +46,30 @@ def run_node(name: str, work: Callable[[Node, Stopped], None]) -> int:
         node.destroy_node()
         rclpy.shutdown()
     return 0
+
+
+@contextmanager
+def bulk_node(node: Node) -> Iterator[Node]:
+    """A second DDS participant, for large messages. It has no services, and the node's remappings do not apply to it.
+
+    Fast DDS gives each participant half a megabyte of shared memory. A map overruns that, and whatever else the
+    participant sent meanwhile, map -> odom included, is lost and comes again a second or so later.
+    """
+    context = Context()
+    context.init(sys.argv, initialize_logging=False)
+    bulk = Node(
+        f"{node.get_name()}_maps",
+        context=context,
+        namespace=node.get_namespace(),
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
+    )
+    try:
+        yield bulk
+    finally:
+        bulk.destroy_node()
+        context.shutdown()
 
 
 def settle_in(node: Node, *modules: str) -> None:

@@ -102,10 +102,10 @@ class Environment:
         (self.folder / "COLCON_IGNORE").touch()
 
     def _install(self) -> None:
-        pip = (self.python, "-m", "pip", "install", "--no-compile")
+        pip = [str(self.python), "-m", "pip", "install", "--no-compile"]
         if self.ros == "sourced":
             # ROS's own extensions are built against the installed NumPy, which must therefore stay.
-            pip += (self._run(self.python, "-c", "import numpy; print(f'numpy=={numpy.__version__}')"),)
+            pip.append(self._run(self.python, "-c", "import numpy; print(f'numpy=={numpy.__version__}')"))
         self._run(*pip, "-r", REQUIREMENTS / "checks.txt")
         wanted = self._run(self.python, "-c", _LIST_DEPENDENCIES).splitlines()
         if self.ros == "sourced":
@@ -130,7 +130,7 @@ class Environment:
         self._run(self.python, "setup.py", "build_ext", "--inplace", cwd=SOURCES / "lsslam")
 
     def _build_workspace(self) -> None:
-        missing = [ROOT / "tools" / "tf2_msgs"] * (self.ros in WHEEL_DISTRIBUTIONS)
+        missing = [ROOT / "tools" / "tf_interface"] * (self.ros in WHEEL_DISTRIBUTIONS)
         self._run(
             *(self.python, "-m", "colcon", "--log-base", self.folder / "log", "build", "--symlink-install"),
             *("--build-base", self.folder / "build", "--install-base", self.folder / "install"),

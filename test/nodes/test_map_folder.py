@@ -31,6 +31,14 @@ def test_maps_are_found_by_folder_by_stem_and_through_links_that_stay_inside(fol
             folder.find_inside(name)
 
 
+def test_a_folder_is_not_saved_into_while_one_of_its_files_leads_out(folder, tmp_path):
+    assert folder.for_saving("new/floor") == folder.path / "new" / "floor"
+    assert folder.for_saving("office") == folder.path / "office"
+    (folder.path / "office" / "map.png").symlink_to(tmp_path / "x" / "picture.png")
+    with pytest.raises(InputError, match="not inside"):
+        folder.for_saving("office")
+
+
 def test_the_operator_may_name_a_map_anywhere(folder, tmp_path):
     assert folder.find_anywhere(str(tmp_path / "x" / "a")) == tmp_path / "x" / "a.yaml"
     assert folder.find_anywhere("hall") == folder.path / "hall.yaml"

@@ -135,24 +135,29 @@ def test_the_robot_is_found_in_a_map_and_stays_found_when_the_optimizer_restarts
     assert path.read_bytes() == content and not system.maps.exists()
 
 
-def test_initialpose_places_a_robot_that_stands_still(system, undisturbed):
+@pytest.mark.parametrize("mode", ["localization", "mapping"])
+def test_initialpose_places_a_robot_that_stands_still(system, undisturbed, mode):
+    """From one spot no search of the whole map can be sure."""
     run = short_run()
     mount, odometry, *rest = messages_of(run, end=0.3)
     scan = next(message for _, message in rest if hasattr(message, "ranges"))
-    system.start(mode="localization", map_file_name=undisturbed.folder)
+    system.start(mode=mode, map_file_name=undisturbed.folder)
     robot = system.robot()
     robot.connect([mount, odometry, *rest])
-    robot.send_initial_pose(Pose(), frame="elsewhere")
-    wait_for(lambda: "initialpose was ignored" in robot.status("scan_matcher")["faults"], "the refusal")
-    robot.send_initial_pose(Pose(*undisturbed.trajectory.poses[0]) @ Pose(0.2, -0.1, 0.1))
     robot.send(mount[1])
 
     def stand():
         stamp = scan.stamp + 0.2 * len(robot.sent)
         robot.drive([(0.0, odometry[1]._replace(stamp=stamp)), (0.05, scan._replace(stamp=stamp))], rate=1)
-        return robot.heard["pose"]
+        return robot.status("scan_matcher")
 
-    assert pose_of(wait_for(stand, "a pose")[0]).to(Pose(*undisturbed.trajectory.poses[0])).distance < 0.05
+    robot.send_initial_pose(Pose(), frame="elsewhere")
+    wait_for(lambda: "initialpose was ignored" in stand()["faults"] and int(stand()["scans"]) > 10, "the refusal")
+    assert not robot.heard["pose"]
+    start = Pose(*undisturbed.trajectory.poses[0])
+    robot.send_initial_pose(start @ Pose(0.2, -0.1, 0.1))
+    wait_for(lambda: stand() and robot.heard["pose"], "a pose")
+    assert pose_of(robot.heard["pose"][0]).to(start).distance < 0.05
 
 
 def test_a_map_is_continued_in_its_own_frame_and_its_file_is_left_as_it_was(system, undisturbed):

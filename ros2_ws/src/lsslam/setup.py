@@ -25,7 +25,7 @@ setup(
     packages=find_packages(include=["lsslam", "lsslam.*"]),
     package_data={"": ["py.typed", "*.pyi", "*.html", "*.css", "*.js"]},
     ext_modules=[
-        Extension(f"lsslam.kernels.{kernel.stem}", [str(kernel)])
+        Extension(f"lsslam.kernels.{kernel.stem}", [str(kernel)], extra_compile_args=["-g0"])
         for kernel in sorted(Path("lsslam/kernels").glob("*.pyx"))
     ],
     cmdclass={"build_ext": BuildKernels},
@@ -33,7 +33,7 @@ setup(
         ("share/ament_index/resource_index/packages", ["resource/lsslam"]),
         ("share/lsslam", ["package.xml"]),
     ],
-    entry_points={"console_scripts": ["lsslam = lsslam.cli.main:main"]},
+    entry_points={"console_scripts": ["lsslam = lsslam.cli.main:entry_point"]},
     extras_require={"test": ["pytest"]},
     zip_safe=False,
 )

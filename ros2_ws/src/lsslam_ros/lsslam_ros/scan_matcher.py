@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from lsslam_msgs.msg import OptimizerStatus, Poses
 from lsslam_msgs.srv import Join
 from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
 
 from lsslam.errors import InputError
 from lsslam.findings import Level
@@ -28,7 +29,6 @@ from lsslam_ros.shell.parameters import declare_settings
 from lsslam_ros.shell.process import ServiceThread, Stopped, run_node, settle_in
 from lsslam_ros.shell.reporter import Reporter
 from lsslam_ros.shell.worker import Worker
-from tf2_msgs.msg import TFMessage
 
 _SILENCE = 4.0
 _PARTING_SECONDS = 2.0
@@ -139,7 +139,7 @@ class ScanMatcher:
 
     def _begin_session(self, welcome: Welcome, locator: Locator | None) -> None:
         is_another_map = bool(self._followed.instance) and self._followed.map_name != welcome.status.map_name
-        if is_another_map:
+        if is_another_map and welcome.hint.map_from_odom is None:
             self._map_transform.forget()
         self._anchor, self._fix = None, None
         if locator:

@@ -29,6 +29,15 @@ class MapFolder:
             "Give a name without `..` and without links that lead out of it, or set map_folder."
         )
 
+    def for_saving(self, name: str) -> Path:
+        """A folder inside this one, none of whose files is a link out of it."""
+        folder = self.inside(name)
+        with suppress(OSError):
+            for entry in folder.iterdir():
+                if not entry.is_dir():
+                    self.inside(entry)
+        return folder
+
     def find_inside(self, name: str) -> Path:
         """The map that a service's caller means."""
         self.inside(name)

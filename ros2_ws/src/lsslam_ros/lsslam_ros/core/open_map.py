@@ -8,6 +8,7 @@ from typing import Any
 
 from lsslam.backend.back_end import BackEnd
 from lsslam.errors import InputError
+from lsslam.findings import Findings
 from lsslam.formats.map_files import MapResult, write_map_files
 from lsslam.formats.nav2_map import read_nav2_map, write_nav2_map
 from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store
@@ -153,7 +154,11 @@ class OpenMap:
             self.writer.flush()
         else:
             save_store(folder / STORE_NAME, contents, self._notes())
-        occupancy, trajectory = draw_map(contents, self._settings.resolution), self.back_end.trajectory()
+        findings = Findings()
+        occupancy, trajectory = draw_map(contents, self._settings.resolution, findings), self.back_end.trajectory()
+        if unplaced := self.back_end.unplaced_count():
+            findings.report("unplaced", f"{unplaced} keyframes have not found the map, and are only in the store.")
+        warnings = warnings + findings.warnings()
         write_map_files(folder, MapResult(contents, trajectory, occupancy, self._settings, "ROS 2", odometry, warnings))
 
     def close(self) -> None:

@@ -13,6 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import LaserScan, PointCloud2
+from tf2_msgs.msg import TFMessage
 
 from lsslam.errors import InputError
 from lsslam.records import Scan
@@ -28,7 +29,6 @@ from lsslam_ros.messages.extras import CLOUDS_ARE_OFF, cloud_points
 from lsslam_ros.messages.standard import nanoseconds_in, to_nanoseconds
 from lsslam_ros.shell.loop import Loop
 from lsslam_ros.shell.reporter import Reporter
-from tf2_msgs.msg import TFMessage
 
 _SCAN, _CLOUD, _ODOMETRY = SCAN_TYPES[0], CLOUD_TYPE, ODOMETRY_TYPE
 _USUAL = {"scan_topic": ("scan", _SCAN), "cloud_topic": ("cloud", _CLOUD), "odom_topic": ("odom", _ODOMETRY)}
@@ -146,7 +146,7 @@ class SensorInputs:
 
 def _expected_topics(settings: Settings, node: Node) -> dict[str, str]:
     """The types of the topics to listen on before anybody is seen to publish them."""
-    expected = {}
+    expected: dict[str, str] = {}
     for setting, (usual, kind) in _USUAL.items():
         names = listed(getattr(settings, setting))
         if not names and (kind == _ODOMETRY or not (settings.scan_topic or settings.cloud_topic)):

@@ -95,7 +95,7 @@ class Desk:
     def save(self, name: str, warnings: list[str]) -> str:
         open_map, matcher = self._work.map, self._link.matcher
         if name:
-            folder = self._folder.inside(name)
+            folder = self._folder.for_saving(name)
         else:
             folder = (open_map.path if open_map.is_run and open_map.path else self._folder.new_run()).parent
 

@@ -79,9 +79,8 @@ class KeyframeGraph:
 
     def near(self, pose: Pose, radius: float) -> Array:
         """The placed keyframes within `radius`."""
-        band = np.flatnonzero(np.abs(self.poses[: self.newest + 1, 0] - pose.x) < radius)
-        band = band[self.chains[band] == PLACED]
-        return band[np.hypot(self.poses[band, 0] - pose.x, self.poses[band, 1] - pose.y) < radius]
+        found = np.empty(self.newest + 1, np.int64)
+        return found[: graph_paths.within(self.poses, self.chains, PLACED, pose.x, pose.y, radius, found)]
 
     def add_keyframe(self, keyframe: Keyframe, edge: Edge | None, start: Pose = IDENTITY) -> None:
         """Without an edge from a known keyframe it starts a chain, which is the map if there is none yet."""

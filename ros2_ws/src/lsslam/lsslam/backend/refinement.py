@@ -27,6 +27,9 @@ _ROUNDS = ((2.5, 10.0), (2.0, 6.0), (1.5, 4.0), (1.0, 3.0), (1.0, 3.0))  # the g
 _STEP_DOUBT = np.diag([0.004, 0.004, 0.002]) ** 2
 _CLOSURE_DOUBT = np.diag([0.03, 0.03, 0.01]) ** 2
 _COVISIBILITY = 8.0  # how much stiffer the walls make a run of keyframes than their edges alone
+_STRAIGHT = 0.1
+_SEEN_SIGMA = 0.004
+_CALIBRATION_METRES = 10.0
 _MOST_ITERATIONS = 60
 _TOLERANCE = 0.03
 
@@ -51,7 +54,7 @@ def refine(graph: KeyframeGraph, ids: Array, is_held: Array) -> Array | None:
             walls.linearize(poses, scale)
             edges.linearize(poses)
             stiffness = walls.information_in_keyframes(poses)[factors.pairs[:, 1]]
-            stiff_factors.information[:] = factors.information + _COVISIBILITY * loosen(stiffness, 0 * _STEP_DOUBT)
+            stiff_factors.information[:] = factors.information + _COVISIBILITY * stiffness
             stiff_edges.linearize(poses)
             stiff_edges.factorize()
             step = _solve(walls, edges, stiff_edges, factors.pairs, is_held)
@@ -92,7 +95,20 @@ def _edges(graph: KeyframeGraph, ids: Array) -> tuple[Factors, Array]:
 
 
 def _recalibrate(graph: KeyframeGraph, slots: Array, measurements: Array) -> None:
-    """Restate the wheels' share of each edge with what the whole run has taught about them."""
+    """Where scans left the distance to the wheels, restate it by the scale that the whole run has shown."""
+    steps = np.flatnonzero(graph.pairs[slots, 1] == graph.pairs[slots, 0] + 1)
+    motions = [graph.keyframes[target].wheel_motion for target in graph.pairs[slots[steps], 1].tolist()]
+    by_wheels = np.array([motion.x if motion and abs(motion.yaw) < _STRAIGHT else 0.0 for motion in motions])
+    steps, by_wheels = steps[by_wheels != 0], by_wheels[by_wheels != 0]
+    by_graph, variances = measurements[steps, 0], np.linalg.inv(graph.information[slots[steps]])[:, 0, 0]
+    is_seen = variances < _SEEN_SIGMA**2
+    if np.abs(by_wheels[is_seen]).sum() < _CALIBRATION_METRES:
+        return
+    scale = (by_graph * np.sign(by_wheels))[is_seen].sum() / np.abs(by_wheels[is_seen]).sum()
+    misses = by_graph - scale * by_wheels
+    wheel_variance = np.mean(misses[is_seen] ** 2)
+    is_blind = ~is_seen & (variances > 0.5 * wheel_variance) & (misses**2 < wheel_variance)
+    measurements[steps[is_blind], 0] -= misses[is_blind]
 
 
 def _solve(walls: Walls, edges: NormalEquations, stiff_edges: NormalEquations, pairs: Array, is_held: Array) -> Array:

@@ -16,7 +16,7 @@ from lsslam.sensors.samples import carried, make_samples, range_noise, spread_ou
 from lsslam.sensors.visibility import Outline, count_votes, drop_moving
 
 _CACHED_VIEWS = 512
-_ICP_ITERATIONS = 3
+_ICP_POINTS, _ICP_ITERATIONS = 120, 2
 _PRIOR_SIGMAS = (0.5, 0.2, 1e-6)
 
 
@@ -38,7 +38,7 @@ class Submap:
 
     @cached_property
     def points(self) -> Array:
-        return spread_out(self.samples, 0.06)
+        return spread_out(self.samples, 0.08)
 
     @cached_property
     def sparse_points(self) -> Array:
@@ -74,7 +74,8 @@ class ClosureMatcher:
 
     def compare(self, old: Submap, new: Submap, start: Pose, expected: Pose) -> Comparison:
         """From a coarse `start`. A direction that the scans leave open keeps its `expected` value."""
-        near = icp(new.sparse_points, old.points, start, reach=0.25, iterations=_ICP_ITERATIONS)
+        few = new.sparse_points[:: 1 + len(new.sparse_points) // _ICP_POINTS]
+        near = icp(few, old.points, start, reach=0.25, iterations=_ICP_ITERATIONS)
         self._surfaces.clear()
         self._surfaces.insert(old.samples, Pose(), old.noise)
         match = self._surfaces.align(new.samples, near, expected, _PRIOR_SIGMAS, max(old.noise, new.noise))

@@ -20,14 +20,16 @@ from lsslam.sensors.wheel_calibration import WheelCalibration, travel
 _SLACK = 0.05
 _DENIAL = 10.0  # chi-squared
 _RAMP_LENGTH = 1.5
-_SETTLED_LESSON_EVERY = 5  # scans
+_SETTLED_LESSON_EVERY = 5
 _CREDIT_MEMORY = 50.0  # of travel
 _GOOD_CREDIT = 0.7  # the share of that over which the wheels were trusted
 _POOR_WHEELS, _GOOD_WHEELS = 0.024, 0.014  # radians for each root metre
+_KEEN_STRETCHES = 300
 _LONGEST_COAST = 1.0
 _VELOCITY_BASELINE = 0.07
 _DISAGREEMENT_MEMORY = 0.6  # of travel
-_COASTING_SIGMAS = np.array([0.3, 0.3, 0.3])  # for each unit of travel
+_UNIT = np.eye(3)
+_COASTING_SIGMA = 0.3  # for each unit of travel
 
 
 @dataclass
@@ -82,6 +84,7 @@ class MotionModel:
         self._lidars: dict[int, _Lidar] = {}
         self._calibration = WheelCalibration()
         self._trusts_wheels = True
+        self._stretches = 0
         self._credit = _GOOD_CREDIT
         self._wheel_miss, self._wheel_travel = (0.0, 0.0, 0.0), 0.0
         self._surprise = (1e-4, 1e-4)
@@ -171,23 +174,28 @@ class MotionModel:
         """At a keyframe. In a restless scene, a matched `motion` that the wheels deny gives way to theirs."""
         wheel_motion, was_trusted = self._wheel_motion, self._was_trusted
         self._wheel_motion, self._was_trusted = IDENTITY, True
-        information = scan_information + np.diag((_COASTING_SIGMAS * (travel(motion) + 0.05)) ** -2)
-        if wheel_motion is None:
-            return Stretch(motion, information, None)
-        miss = np.array(motion.to(self._calibration.correct(wheel_motion)))
-        if not (was_trusted or (self._trusts_wheels and scene_doubt > 0.5)):
-            # Scans that stand still while the wheels go on for metres may be of a ramp: let a closure decide.
-            doubt = min((math.hypot(miss[0], miss[1]) / _RAMP_LENGTH) ** 4, 1.0)
-            return Stretch(motion, loosen(information, doubt * np.outer(miss, miss)), None)
+        if wheel_motion is None or not (was_trusted or (self._trusts_wheels and scene_doubt > 0.5)):
+            return self._stretch_without_wheels(motion, scan_information, wheel_motion)
         variances = self._calibration.variances(wheel_motion)
-        information = scan_information + np.diag(1 / variances)
-        share = scene_doubt and scene_doubt * ramp(miss @ (miss / variances), _DENIAL, 2 * _DENIAL)
-        if not share:
+        information = scan_information + _UNIT / variances
+        if scene_doubt:
+            miss = np.array(motion.to(self._calibration.correct(wheel_motion)))
+            if share := scene_doubt * ramp(miss @ (miss / variances), _DENIAL, 2 * _DENIAL):
+                doubts = share * np.diag(variances) + share * (1.1 - share) * np.outer(miss, miss)
+                return Stretch(motion @ Pose(*(share * miss).tolist()), loosen(information, doubts), wheel_motion)
+        self._stretches += 1
+        if self._stretches < _KEEN_STRETCHES or not self._stretches % _SETTLED_LESSON_EVERY:
             self._calibration.learn(wheel_motion, motion, scan_information)
             self.wheel_merit = ramp(self._calibration.turn_noise, _POOR_WHEELS, _GOOD_WHEELS)
-            return Stretch(motion, information, wheel_motion)
-        doubts = share * np.diag(variances) + share * (1.1 - share) * np.outer(miss, miss)
-        return Stretch(motion @ Pose(*(share * miss).tolist()), loosen(information, doubts), wheel_motion)
+        return Stretch(motion, information, wheel_motion)
+
+    def _stretch_without_wheels(self, motion: Pose, scan_information: Array, distrusted: Pose | None) -> Stretch:
+        information = scan_information + _UNIT / (_COASTING_SIGMA * (travel(motion) + 0.05)) ** 2
+        if distrusted is not None:
+            # Scans that stand still while the wheels go on for metres may be of a ramp: let a closure decide.
+            miss = motion.to(self._calibration.correct(distrusted))
+            information = loosen(information, min((miss.distance / _RAMP_LENGTH) ** 4, 1.0) * np.outer(miss, miss))
+        return Stretch(motion, information, None)
 
     def _lidar_of(self, scan: Scan) -> _Lidar:
         lidar = self._lidars.get(scan.lidar)

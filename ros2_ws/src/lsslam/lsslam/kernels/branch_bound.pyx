@@ -89,7 +89,7 @@ cdef void descend(Search* search, Node node, int level) nogil:
         search.best = node
         return
     for k in range(4):
-        child = Node(0, node.turn, node.x + (k & 1) * side // 2, node.y + (k >> 1) * side // 2)
+        child = [0, node.turn, node.x + (k & 1) * side // 2, node.y + (k >> 1) * side // 2]
         if child.x > search.last_x or child.y > search.last_y:
             continue
         child.score = bound(search, level - 1, child.turn, child.x, child.y)
@@ -132,7 +132,7 @@ def best_fit(const unsigned char[:, :, ::1] levels, const float[:, ::1] points, 
                 search.cells[2 * (turn * search.count + i) + 1] = <int> floor(sine * points[i, 0] + cosine * points[i, 1] + 0.5)
             for y in range(down):
                 for x in range(across):
-                    roots[count] = Node(0, turn, box[0] + (x << top), box[1] + (y << top))
+                    roots[count] = [0, turn, box[0] + (x << top), box[1] + (y << top)]
                     roots[count].score = bound(&search, top, turn, roots[count].x, roots[count].y)
                     count += roots[count].score > floor_score
         qsort(roots, count, sizeof(Node), by_falling_score)

@@ -1,5 +1,6 @@
 from lsslam.geometry import Array
 
+def within(poses: Array, labels: Array, label: int, x: float, y: float, radius: float, found: Array) -> int: ...
 def surest_paths(
     first: Array,
     following: Array,

@@ -1,6 +1,6 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, initializedcheck=False, legacy_implicit_noexcept=True
 # distutils: extra_compile_args = -O3 -fno-math-errno
-"""Dijkstra's search for the surest paths through a pose graph."""
+"""Searches in a pose graph: for the poses near a place, and for the surest paths."""
 
 from libc.math cimport cos, sin
 from libc.stdlib cimport calloc, free, malloc
@@ -9,6 +9,18 @@ from libc.stdlib cimport calloc, free, malloc
 cdef struct Entry:
     double cost
     int half_edge, parent
+
+
+def within(const double[:, ::1] poses, const long long[::1] labels, long long label, double x, double y, double radius,
+           long long[::1] found):
+    """List the poses with this label within `radius` of a point. Returns their number."""
+    cdef Py_ssize_t i, count = 0
+    with nogil:
+        for i in range(found.shape[0]):
+            if (poses[i, 0] - x) * (poses[i, 0] - x) + (poses[i, 1] - y) * (poses[i, 1] - y) < radius * radius and labels[i] == label:
+                found[count] = i
+                count += 1
+    return count
 
 
 cdef inline void push(Entry* heap, Py_ssize_t size, Entry entry) nogil:
@@ -52,12 +64,12 @@ def surest_paths(const int[::1] first, const int[::1] following, const int[::1] 
     cdef double cosine, sine, x, y
     cdef double carry[3][3]
     cdef double product[3][3]
-    cdef Entry entry
+    cdef Entry entry, onward
     with nogil:
         for i in range(goals.shape[0]):
             wanted += marks[goals[i]] == 0
             marks[goals[i]] = 1
-        heap[0] = Entry(0, -1, -1)
+        heap[0] = [0, -1, -1]
         while size:
             entry = pop(heap, size)
             size -= 1
@@ -95,7 +107,8 @@ def surest_paths(const int[::1] first, const int[::1] following, const int[::1] 
                     target = ends[half | 1]
                     x, y = poses[target, 0] - poses[start, 0], poses[target, 1] - poses[start, 1]
                     x = covariances[half >> 1, 0, 0] + covariances[half >> 1, 1, 1] + covariances[half >> 1, 2, 2] * (25 + x * x + y * y)
-                    push(heap, size, Entry(entry.cost + x, half, count - 1))
+                    onward = [entry.cost + x, half, count - 1]
+                    push(heap, size, onward)
                     size += 1
                 half = following[half]
     free(heap)

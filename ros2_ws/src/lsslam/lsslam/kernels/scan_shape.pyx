@@ -109,7 +109,7 @@ def find_normals(float[:, ::1] samples, float origin_x, float origin_y, float ra
             sums[5 * i + 7], sums[5 * i + 8] = sums[5 * i + 2] + x * x, sums[5 * i + 3] + x * y
             sums[5 * i + 9] = sums[5 * i + 4] + y * y
         for i in range(total):
-            best = Line(0, 0, flat, 0)
+            best = [0, 0, flat, 0]
             first, last = reach_out(rows, total, i, -1, radius), reach_out(rows, total, i, 1, radius)
             if (first == i or last == i) and evenly_spaced(rows, total, i, widest_gap):
                 first, last = min(first, i - 1), max(last, i + 1)

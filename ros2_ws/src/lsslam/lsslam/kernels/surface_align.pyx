@@ -65,7 +65,7 @@ cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x,
                 if miss < least:
                     patch, least = bucket + way, miss
             if patch == NULL:
-                spare[0] = Patch(key, tick, share, nx, ny, dx, dy, 0)
+                spare[0] = [key, tick, share, nx, ny, dx, dy, 0]
                 continue
             patch.seen = tick
             patch.weight += share
@@ -249,13 +249,13 @@ cdef inline Py_ssize_t pair_up(Patch* patches, unsigned int mask, double cell, i
         variance = variance * (<float> 0.5 + <float> 0.5 / sample[4] + 1 / (1 + patch.weight)) + patch.variance
         if patch.nx == 0 and patch.ny == 0:
             variance = 2 * variance + <float> 0.0004
-            rows[count] = Row(1, 0, -py, -py * sample[5], ex, 0, variance, 1, ey * ey, px, py)
-            rows[count + 1] = Row(0, 1, px, px * sample[5], ey, 0, variance, 1, ex * ex, px, py)
+            rows[count] = [1, 0, -py, -py * sample[5], ex, 0, variance, 1, ey * ey, px, py]
+            rows[count + 1] = [0, 1, px, px * sample[5], ey, 0, variance, 1, ex * ex, px, py]
             count += 2
         else:
             nx, ny = cosine * patch.nx + sine * patch.ny, cosine * patch.ny - sine * patch.nx
             u = px * ny - py * nx
-            rows[count] = Row(nx, ny, u, u * sample[5], nx * ex + ny * ey, 0, variance, share, 0, px, py)
+            rows[count] = [nx, ny, u, u * sample[5], nx * ex + ny * ey, 0, variance, share, 0, px, py]
             count += 1
     return count
 

@@ -19,7 +19,7 @@ SLIDE = 0.25
 FAR = 12.0
 """The range at which a point's variance has doubled."""
 
-SPACING = 0.025
+_SPACING = 0.05
 _LEAST_NOISE, _USUAL_MOST_NOISE, _MOST_NOISE = 0.008, 0.035, 0.6
 _USUAL_BEND = 0.25
 _WIDEST_GAP = 1.5
@@ -44,7 +44,7 @@ def make_samples(points: Array, origin: tuple[float, float], noise: float, phase
     samples = np.empty((len(points), 6), np.float32)
     if phases is None:
         phases = np.zeros(len(points), np.float32)
-    samples = samples[: scan_shape.merge_close(points, phases, *origin, SPACING, 0.03 + 4 * noise, samples)]
+    samples = samples[: scan_shape.merge_close(points, phases, *origin, _SPACING, 0.03 + 4 * noise, samples)]
     scan_shape.find_normals(samples, *origin, 0.12 + 8 * noise, 0.002 + 1.5 * noise, _WIDEST_GAP)
     return samples
 

@@ -25,6 +25,7 @@ class WheelCalibration:
     def __init__(self) -> None:
         self._information = np.diag(_PRIOR_SIGMAS**-2)
         self._errors = [0.0] * 6
+        self._noise = _PRIOR_NOISE
         self._squares = _PRIOR_NOISE * _PRIOR_COUNT
         self._counts = np.full(3, _PRIOR_COUNT)
 
@@ -34,7 +35,7 @@ class WheelCalibration:
 
     @property
     def turn_noise(self) -> float:
-        return math.sqrt(self._squares[2] / self._counts[2])
+        return math.sqrt(self._noise[2])
 
     def correct(self, wheel_motion: Pose) -> Pose:
         x, y, yaw = wheel_motion
@@ -48,7 +49,7 @@ class WheelCalibration:
 
     def variances(self, wheel_motion: Pose) -> Array:
         """Of the corrected motion's x, y and yaw."""
-        return np.maximum(self._squares / self._counts, _LEAST_NOISE) * (travel(wheel_motion) + 0.01)
+        return self._noise * (travel(wheel_motion) + 0.01)
 
     def learn(self, wheel_motion: Pose, matched_motion: Pose, scan_information: Array) -> None:
         """Directions in which the scan says nothing teach nothing."""
@@ -62,6 +63,7 @@ class WheelCalibration:
         seen = weight.diagonal() * variances > 0.8
         self._squares += seen * np.minimum(miss**2, _OUTLIER_CHI2 * variances) / (travel(wheel_motion) + 0.01)
         self._counts += seen
+        self._noise = np.maximum(self._squares / self._counts, _LEAST_NOISE)
         projected = design.T @ weight / (1 + miss @ weight @ miss / _OUTLIER_CHI2)
         self._information += projected @ design
         self._errors = (self._errors + np.linalg.solve(self._information, projected @ miss)).tolist()

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import cKDTree
 
 from lsslam.findings import Findings
-from lsslam.formats.store import load_store, save_store
+from lsslam.formats.store import MapStore, load_store, save_store
 from lsslam.geometry import compose
 from lsslam.mapping.renderer import draw_map
 from lsslam.records import OCCUPIED
@@ -81,3 +81,18 @@ def test_ten_sessions_on_one_floor_leave_at_most_twice_the_keyframes_of_one():
 def test_ten_laps_in_one_session_leave_at_most_twice_the_keyframes_of_one():
     once, ten_times = (mapped(visit(0, "demo", metres=17.9 * laps).scans()).contents() for laps in (1, 10))
     assert len(ten_times.keyframes) <= 2 * len(once.keyframes)
+
+
+def test_a_store_written_piece_by_piece_ends_as_the_whole_map(tmp_path):
+    slam, store = Slam(Settings(), Findings()), MapStore(tmp_path / "grown.lsslam")
+    for count, scan in enumerate(visit(0, "demo", metres=110.0).scans()):
+        slam.add_scan(scan)
+        if count % 37 == 0:
+            store.write(slam.back_end.take_changes())
+    slam.finish(refine=True)
+    store.write(slam.back_end.take_changes())
+    store.close()
+    save_store(tmp_path / "whole.lsslam", slam.back_end.contents())
+    grown, whole = (load_store(tmp_path / name).contents for name in ("grown.lsslam", "whole.lsslam"))
+    assert whole.retirements
+    np.testing.assert_equal(vars(grown), vars(whole))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsslam.frontend.map_surfaces import prepare_grid, trace_surfaces
+from lsslam.frontend.map_surfaces import prepare_grid, trace_surfaces, without_specks
 from lsslam.geometry import Array, Pose
 from lsslam.kernels.places import mark_stopped
 from lsslam.records import FREE, OCCUPIED, MapContents, OccupancyMap
@@ -52,7 +52,8 @@ class Verdict(NamedTuple):
 
     @property
     def contradictions(self) -> Array:
-        return self.through + 0.5 * self.open_through
+        """Some lidars miss whole walls, so beams that met nothing can only weigh so much."""
+        return self.through + np.minimum(0.5 * self.open_through, 0.05 * (self.known + self.unknown))
 
     @property
     def conflict(self) -> Array:
@@ -68,6 +69,7 @@ class KnownMap:
         """`contents` are the keyframes that the grid was drawn from; they place the surfaces finer than a cell."""
         self.cells, self.cell, self.map_from_grid = prepare_grid(occupancy)
         self.surfaces, self._normals, self._nearest = trace_surfaces(self.cells, self.cell)
+        self._walls = without_specks(self.cells, self.cell)
         self.tolerance = 0.06 + self.cell
         thickness = self.cell * np.count_nonzero(self.cells == OCCUPIED) / max(len(self.surfaces), 1)
         self._inset_limits = (-self.cell / 2, min(max(thickness - self.cell, self.cell / 2), 0.15))
@@ -135,7 +137,7 @@ class KnownMap:
     def _stopped(self, starts: Array, ends: Array) -> Array:
         stopped = np.empty(starts.size, np.uint8)
         in_cells = (as_pairs(points.ravel() / self.cell) for points in (starts, ends))
-        mark_stopped(self.cells, next(in_cells), next(in_cells), self.tolerance / self.cell, stopped)
+        mark_stopped(self._walls, next(in_cells), next(in_cells), self.tolerance / self.cell, stopped)
         return stopped.view(bool).reshape(starts.shape)
 
     def _sharpen(self, contents: MapContents) -> None:

@@ -110,6 +110,8 @@ class Localizer:
         self._checked = stamp
         if lock.failure:
             self._lose(lock.failure)
+        if lock.failure and not lock.is_vague:
+            # If the view was only blocked for a while, the same pose will fit again.
             self._finder.suggest(lock.map_from_base(sighting.local_from_base), is_rough=False)
 
     def _lose(self, reason: str) -> None:
@@ -135,9 +137,13 @@ class Localizer:
         found = search.result()
         if found is None:
             return
-        if self._lock is None or self._lock.map_from_base(local_from_base).to(found).distance > _SAME_PLACE:
-            self._start_search(State.FOUND, MapLock(self._finder.known, found, local_from_base))
-            self._checked = stamp
+        if self._lock:
+            change = self._lock.map_from_base(local_from_base).to(found)
+            if change.distance + abs(change.yaw) < _SAME_PLACE:
+                return
+            self._lose("another place fits its scans far better")
+        self._start_search(State.FOUND, MapLock(self._finder.known, found, local_from_base))
+        self._checked = stamp
 
 
 def _locate(finder: PlaceFinder, sightings: list[Sighting]) -> Pose | None:

@@ -10,7 +10,8 @@ from lsslam.frontend.known_map import KnownMap, Verdict
 from lsslam.frontend.views import Sighting, merge
 from lsslam.geometry import Array, Pose
 
-_START_SIGMAS = (0.08, 0.08, 0.03, 0.03)
+_START_SIGMAS = (0.2, 0.2, 0.03, 0.03)
+"""Wide, because along a bare corridor a suggested pose is all there is to go by."""
 _POSITION_WALK, _YAW_WALK = 0.025, 0.006
 """The tracker's drift for each root metre or root radian."""
 _STANDING_TRAVEL = 0.02
@@ -53,6 +54,10 @@ class MapLock:
         """The scans fit, but so poorly that another place may fit better."""
         return (self._usual_conflict or 0.0) > _DOUBTFUL
 
+    @property
+    def is_vague(self) -> bool:
+        return self._position_sigma > _VAGUEST
+
     def map_from_base(self, local_from_base: Pose) -> Pose:
         return self._known.map_from_grid @ self._pose @ self._local_from_base.to(local_from_base)
 
@@ -78,7 +83,7 @@ class MapLock:
             known, seconds = max(float(verdict.known), _FEWEST_KNOWN), min(seconds, 0.5)
             self._watch_for_misfit(verdict, known, seconds)
             self._watch_for_carrying(float(verdict.conflict) / known, seconds, jolted)
-        if self._position_sigma > _VAGUEST:
+        if self.is_vague:
             self.failure = "it has driven too far without seeing anything that is in the map"
 
     @property

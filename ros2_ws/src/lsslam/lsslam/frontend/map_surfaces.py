@@ -13,6 +13,7 @@ from lsslam.records import FREE, OCCUPIED, UNKNOWN, OccupancyMap
 _FINEST_CELL = 0.024
 _MOST_CELLS = 50_000_000
 _RIM = 4
+_SPECK = 0.14
 _FLAT_SPANS = (2, 4, 8)
 """Cells to each side along an outline. The widest span that is still straight gives a surface its direction."""
 
@@ -58,6 +59,14 @@ def trace_surfaces(cells: Array, cell: float) -> tuple[Array, Array, Array]:
     _, labels = cv2.distanceTransformWithLabels(background, cv2.DIST_L2, 5, labelType=cv2.DIST_LABEL_PIXEL)
     labels -= 1
     return (points[seen][first] + 0.5 + 0.5j) * cell, normals[seen][first], labels
+
+
+def without_specks(cells: Array, cell: float) -> Array:
+    """One in each occupied cell that would stop a ray. A leg of a chair fills a cell, yet most rays pass it."""
+    occupied = (cells == OCCUPIED).view(np.uint8)
+    reach = math.ceil(_SPECK / cell)
+    neighbours = cv2.boxFilter(occupied, -1, (2 * reach + 1,) * 2, normalize=False)
+    return (occupied & (neighbours > reach + 1)).view(np.int8)
 
 
 def _smooth(points: Array, lengths: Array) -> tuple[Array, Array]:

@@ -17,12 +17,12 @@ from lsslam.records import MapContents, OccupancyMap
 
 SIGHTINGS = 36
 _SIGHTINGS_KEPT = 6
-_MOSTLY = 0.6
+_FAIR_PART, _MOSTLY = 0.35, 0.6
 _ALIGNED_HITS = 160
 _SAME_PLACE = 0.35
-_UNKNOWN_COST = 0.2
+_UNKNOWN_COST = 0.3
 _CLOSE_FIT, _GOOD_FIT, _FAIR_FIT = 0.035, 0.12, 0.25
-_LEAST_LEAD = 7.0
+_LEAST_LEAD, _LEAST_LEAD_SHARE = 7.0, 0.04
 _ENOUGH_METRES = 16.0
 _HINT_WINDOW = (1.5, 0.8)
 _HINT_METRES = 6.0
@@ -34,7 +34,7 @@ class _Ranking(NamedTuple):
     pose: Array
     verdict: Verdict
     lead: float
-    """How much more the best other place costs, in hits."""
+    """How much more speaks against the best other place, in hits."""
 
     @property
     def matched(self) -> int:
@@ -89,7 +89,7 @@ class PlaceFinder:
             self._suggested, self._hint_ends, self._next_search = None, self._travel + _HINT_METRES, 0.0
         if sighting.after_jolt:
             self._sightings.clear()
-            self._effort, self._next_search = 0.0, min(self._next_search, 0.3)
+            self._effort = self._next_search = 0.0
         if self._sightings:
             step = self._sightings[-1].local_from_base.to(sighting.local_from_base)
             self._travel += step.distance
@@ -128,7 +128,9 @@ class PlaceFinder:
         if self._hint_is_rough:
             best = self._rank(view, np.vstack([hint, self._search.places(view.hits, hint, _HINT_WINDOW)]), hint)
             return (
-                best if best and best.conflict < _FAIR_FIT and best.matched > max(0.35 * len(view.hits), 10) else None
+                best
+                if best and best.conflict < _FAIR_FIT and best.matched > max(_FAIR_PART * len(view.hits), 10)
+                else None
             )
         best = self._rank(view, np.array([hint]))
         return best if best and best.conflict < _CLOSE_FIT and self._has_seen_enough(best, view) else None
@@ -144,8 +146,11 @@ class PlaceFinder:
         if hint:
             costs += 0.04 * len(view.hits) * _apart(poses, np.array(hint))
         best = int(np.argmin(costs))
-        rivals = costs[_apart(poses, poses[best]) > _SAME_PLACE]
-        return _Ranking(poses[best], verdict.of(best), rivals.min(initial=np.inf) - costs[best])
+        # A place at the edge of the map is judged by the part that the map shows, as if all of it were like that.
+        as_if_whole = verdict.conflict * len(view.hits) / np.maximum(verdict.known, 1)
+        doubts = np.where(verdict.matched > _FAIR_PART * len(view.hits), np.minimum(costs, as_if_whole), costs)
+        rivals = doubts[_apart(poses, poses[best]) > _SAME_PLACE]
+        return _Ranking(poses[best], verdict.of(best), rivals.min(initial=np.inf) - doubts[best])
 
     def _has_seen_enough(self, best: _Ranking, view: View) -> bool:
         return best.matched > _MOSTLY * len(view.hits) and self._is_enough(best.matched)
@@ -158,7 +163,9 @@ class PlaceFinder:
 
     def _is_sure(self, best: _Ranking, view: View) -> bool:
         """The best of many wrong places leads the others by a fraction of its own conflict; the true one by more."""
-        lead = (best.lead - _LEAST_LEAD) / max(float(best.verdict.conflict), 1.0)
+        lead = (best.lead - max(_LEAST_LEAD, _LEAST_LEAD_SHARE * len(view.hits))) / max(
+            float(best.verdict.conflict), 1.0
+        )
         return self._has_seen_enough(best, view) and lead > 0.7 and best.conflict < _GOOD_FIT
 
 

@@ -19,7 +19,7 @@ _POINTS = 128
 _NEAR, _FAR = 0.12, 0.3
 """A hit scores in full this near to a surface, and as empty space from this far."""
 _UNKNOWN_SCORE = 150
-_WORST_BEST, _WORST_NEAR_HINT, _WORST_RIVAL, _RIVAL_MARGIN = 0.22, 0.45, 0.32, 0.18
+_WORST_BEST, _WORST_NEAR_HINT, _WORST_RIVAL, _RIVAL_MARGIN = 0.22, 0.45, 0.32, 0.22
 """As shares of the cost of hits that all lie in free space."""
 _MOST_FITS, _MOST_PLACES = 8000, 400
 _PLACE_BOX = (0.6, 0.6, 0.2)

@@ -71,11 +71,16 @@ class Environment:
         self._step("workspace", [*kernels, *described], self._build_workspace)
 
     def execute(self, command: list[str]) -> None:
-        if self.ros == "none":
-            self.variables["PYTHONPATH"] = f"{SOURCES / 'lsslam'}{os.pathsep}{SOURCES / 'lsslam_ros'}"
-        else:
-            setup = self.folder / "install" / "local_setup.bash"
-            command = ["bash", "-c", 'source "$0" && exec "$@"', str(setup), *command]
+        """With what colcon's setup script would set; that script fails where a folder's name holds a space."""
+        linked = SOURCES if self.ros == "none" else self.folder / "build"
+        additions = {
+            "AMENT_PREFIX_PATH": [share.parent for share in self.folder.glob("install/*/share")],
+            "LD_LIBRARY_PATH": [*self.folder.glob("install/*/lib")],
+            "PATH": [*self.folder.glob("install/*/bin")],
+            "PYTHONPATH": [linked / "lsslam", linked / "lsslam_ros", *self.folder.glob("install/**/*-packages")],
+        }
+        for name, paths in additions.items():
+            self.variables[name] = os.pathsep.join(filter(None, [*map(str, paths), self.variables.get(name)]))
         os.execvpe(command[0], command, self.variables)
 
     def _step(self, name: str, inputs: Iterable[Path], work: Callable[[], None]) -> None:

@@ -55,7 +55,7 @@ class Nodes:
         self, name: str, *arguments: str, prefix: Sequence[str] = (), **parameters: object
     ) -> subprocess.Popen[bytes]:
         """`arguments` follow --ros-args, and `prefix` is a command that the node is run through."""
-        command = [*prefix, str(find_executable(name)), "--ros-args", *arguments]
+        command = [*prefix, sys.executable, str(find_executable(name)), "--ros-args", *arguments]
         for key, value in parameters.items():
             command += ["-p", f"{key}:={json.dumps(value, default=str, ensure_ascii=False)}"]
         variables = {**os.environ, "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}", **self.variables}

@@ -16,8 +16,8 @@ PLACED = 0
 
 _ABSENT = -1
 # Real lidars drift by more than their noise explains, so paths are taken to be this much less sure than their edges.
-_DOUBT_FACTOR = 2.0
-_DOUBT_FLOOR = np.diag([0.006, 0.006, 0.002]) ** 2
+_DOUBT_FACTOR = 2.5
+_DOUBT_FLOOR = np.diag([0.003, 0.003, 0.0008]) ** 2
 
 
 class Paths(NamedTuple):

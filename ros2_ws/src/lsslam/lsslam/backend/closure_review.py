@@ -15,8 +15,7 @@ _RUN_GAP = 30  # keyframes between closures that still tell of the same passage
 _VOUCHING_REACH = 120
 _LAST_KEYFRAMES = 3
 _LEAST_SUPPORT = 3
-_SUPPORT_TO_OVERRULE = 5
-_SUPPORT_AGAINST_TRACKING = 8
+_SUPPORT_AGAINST_TRACKING = 10
 
 
 def misfits(graph: KeyframeGraph, slots: Array | list[int], errors: Array | None = None) -> Array:
@@ -28,7 +27,8 @@ def misfits(graph: KeyframeGraph, slots: Array | list[int], errors: Array | None
 def review_new(graph: KeyframeGraph, slot: int) -> list[int]:
     """Judge a closure that was added as inactive. Returns the slots whose verdict changed.
 
-    One that agrees with the map stands alone. One that would move the map needs others that ask for the same move.
+    One that agrees with the map stands alone. One that would move the map needs others that ask for the same move,
+    and the more of them the less likely the graph finds it.
     If the graph rules that move out, the closures that rule it out may be the false ones, and are taken back.
     """
     if misfits(graph, [slot])[0] < _GATE:
@@ -38,9 +38,11 @@ def review_new(graph: KeyframeGraph, slot: int) -> list[int]:
     if len(group) < _LEAST_SUPPORT:
         return []
     surprise, route = _surprise(graph, slot)
+    if len(group) < _LEAST_SUPPORT + min(surprise, _GATE) // 3:
+        return []
     overruled: list[int] = []
     if surprise > _GATE:
-        if route is not None and len(group) >= _SUPPORT_TO_OVERRULE:
+        if route is not None:
             overruled = _weaker_rivals(graph, slot, len(group), route)
         if not overruled and (len(group) < _SUPPORT_AGAINST_TRACKING or surprise > 25 * _GATE):
             return []

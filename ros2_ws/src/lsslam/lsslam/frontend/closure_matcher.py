@@ -34,7 +34,7 @@ class Submap:
         self.witnesses = [(view.outline, pose) for view, pose in views]
         self.noise = sum(view.noise for view, _ in views) / len(views)
         self.samples = np.concatenate([carried(view.samples, pose) for view, pose in views])
-        drop_moving(self.samples, Pose(), self.witnesses)
+        self.unrest = drop_moving(self.samples, Pose(), self.witnesses).conflict
 
     @cached_property
     def points(self) -> Array:

@@ -26,6 +26,7 @@ _NARROW = 0.6
 _OLD_OFFSETS = (0, -4, 4, -11, 11)
 _NEW_OFFSETS = (0, -3)
 _LONG_OFFSETS = (0, -3, -6, -10, -15, -20)
+_MOST_CONFLICT = 0.2
 _RIVAL_SHARE = 0.85
 _CLOSURE_SHARE = 0.15  # of a match's information
 _OPEN_INFORMATION = np.eye(3)
@@ -134,7 +135,7 @@ class LoopCloser:
     def _window(self, pose: Pose, spread: Array) -> Window:
         """Three sigmas. If the map keeps failing to fit where it should, the graph is wrong: look wider."""
         variances, axes = np.linalg.eigh(spread[:2, :2])
-        extra = min(0.25 * 1.6 ** (self._misses % 10), 8.0)
+        extra = min(0.25 * 1.6 ** (self._misses % 10), _WIDEST)
         width, length = np.minimum(3 * np.sqrt(np.maximum(variances, 0)) + extra, _WIDEST).tolist()
         turn = min(3 * math.sqrt(spread[2, 2]) + 0.02 + 0.08 * extra, math.pi)
         return Window(pose, length, width, turn, math.atan2(axes[1, 1], axes[0, 1]))
@@ -148,7 +149,9 @@ class LoopCloser:
         if found is None:
             return None
         comparison = self._matcher.compare(old, new, found.pose, expected)
-        return self._edge(old, new, comparison) if comparison.overlap > 0.35 and comparison.conflict < 0.2 else None
+        if comparison.overlap < 0.35 or comparison.conflict > _MOST_CONFLICT:
+            return None
+        return self._edge(old, new, comparison)
 
     def _search_wide(self, old_ids: Array, new_id: int, window: Window) -> Edge | None:
         graph, new = self._graph, self._matcher.submap(new_id, _LONG_OFFSETS)
@@ -160,7 +163,8 @@ class LoopCloser:
         if found is None or not found.is_certain:
             return None
         old, comparison = self._compare_at(found.pose, old_ids, new)
-        if not _is_convincing(comparison):
+        jump = window.centre.to(graph.pose(old.anchor) @ comparison.old_from_new).distance
+        if not _is_convincing(comparison, _MOST_CONFLICT if jump < _NARROW else _usual_conflict(old, new)):
             return None
         rival = grid.rival(points, _RIVAL_SHARE * found.score, found.pose, 3 * cell)
         if rival is not None:
@@ -200,7 +204,12 @@ class LoopCloser:
         return Edge(old.anchor, new.anchor, comparison.old_from_new, information, is_closure=True)
 
 
-def _is_convincing(comparison: Comparison) -> bool:
+def _usual_conflict(old: Submap, new: Submap) -> float:
+    """Two views of one place disagree little more than each does with itself. Look-alike places disagree more."""
+    return min(0.025 + 2.5 * max(old.unrest, new.unrest), 0.12)
+
+
+def _is_convincing(comparison: Comparison, most_conflict: float) -> bool:
     """Enough to move the map by more than the tracker could have missed."""
     is_pinned = invert(comparison.information + _OPEN_INFORMATION)[:2, :2].trace() < 0.03**2
-    return bool(is_pinned and comparison.overlap > 0.4 and comparison.conflict < 0.12)
+    return bool(is_pinned and comparison.overlap > 0.4 and comparison.conflict < most_conflict)

@@ -25,6 +25,7 @@ _CREDIT_MEMORY = 50.0  # of travel
 _GOOD_CREDIT = 0.7  # the share of that over which the wheels were trusted
 _POOR_WHEELS, _GOOD_WHEELS = 0.024, 0.014  # radians for each root metre
 _KEEN_STRETCHES = 300
+_BRISK_TURN = 0.06  # radians a scan
 _LONGEST_COAST = 1.0
 _VELOCITY_BASELINE = 0.07
 _DISAGREEMENT_MEMORY = 0.6  # of travel
@@ -104,7 +105,7 @@ class MotionModel:
 
     @property
     def knows_timing(self) -> bool:
-        return not any(lidar.sweep.is_unsure for lidar in self._lidars.values())
+        return all(lidar.sweep.is_settled for lidar in self._lidars.values())
 
     def adopt(self, other: MotionModel) -> None:
         """Take over what another has learnt about the same robot."""
@@ -124,19 +125,38 @@ class MotionModel:
         position_sigma = math.sqrt(2 * self._surprise[0] + (slack * (moved + 0.02)) ** 2)
         yaw_sigma = math.sqrt(2 * self._surprise[1] + (slack * (moved + abs(step.yaw) + 0.02)) ** 2)
 
-        half = 0.5 * lidar.sweep.seconds
-        start = end = IDENTITY
         turn_rate = step.yaw / max(seconds, lidar.period) if uses_wheels else self._velocity[2]
-        if uses_wheels and (half or lidar.sweep.is_unsure):
-            span = half or 0.5 * lidar.period
-            before, after = self._wheels_within(scan, -span), self._wheels_within(scan, span)
-            turn_rate = (after.yaw - before.yaw) / (2 * span)
-            if half:
-                start, end = before, after
+        if uses_wheels and (lidar.sweep.seconds or lidar.sweep.is_unsure):
+            span = 0.5 * (lidar.sweep.seconds or lidar.period)
+            turn_rate = (self._wheels_within(scan, span).yaw - self._wheels_within(scan, -span).yaw) / (2 * span)
+        sigmas = (position_sigma, yaw_sigma, lidar.sweep.twist_sigma(turn_rate, lidar.period, uses_wheels))
+        prediction = Prediction(
+            self.pose @ step, sigmas, IDENTITY, IDENTITY, turn_rate, wheel_step, uses_wheels, seconds
+        )
+        return self.reskew(scan, prediction) if lidar.sweep.seconds else prediction
+
+    def reskew(self, scan: Scan, prediction: Prediction) -> Prediction:
+        """The prediction with the motion during the sweep, as that is now believed to run."""
+        half = 0.5 * self._lidars[scan.lidar].sweep.seconds
+        start = end = IDENTITY
+        if half and self._has_wheels(scan):
+            start, end = self._wheels_within(scan, -half), self._wheels_within(scan, half)
         elif half:
             start, end = self.coast(-half), self.coast(half)
-        sigmas = (position_sigma, yaw_sigma, lidar.sweep.twist_sigma(turn_rate, lidar.period, uses_wheels))
-        return Prediction(self.pose @ step, sigmas, start, end, turn_rate, wheel_step, uses_wheels, seconds)
+        return prediction._replace(middle_from_start=start, middle_from_end=end)
+
+    def sweeps_to_try(self, scan: Scan, prediction: Prediction) -> tuple[float, ...]:
+        """A brisk turn skews a scan too far for the matcher to twist it back, so at first whole sweeps are tried."""
+        lidar = self._lidars[scan.lidar]
+        return lidar.sweep.trials(lidar.period, scan.sweep_seconds) if self.turns_briskly(scan, prediction) else ()
+
+    def turns_briskly(self, scan: Scan, prediction: Prediction) -> bool:
+        return abs(prediction.turn_rate) * self._lidars[scan.lidar].period > _BRISK_TURN
+
+    def note_trials(self, scan: Scan, sweeps: tuple[float, ...], fits: list[float]) -> None:
+        lidar = self._lidars[scan.lidar]
+        if lidar.sweep.note_trials(sweeps, fits):
+            lidar.lag, self._calibration = LagEstimator(), WheelCalibration()  # both were learnt from skewed scans
 
     def coast(self, seconds: float) -> Pose:
         """The motion at the last velocity."""
@@ -159,13 +179,13 @@ class MotionModel:
         self.pose, self._previous = match.pose, scan
         self._update_velocity(prediction.seconds)
 
-    def middle_from_stamp(self, scan: Scan, prediction: Prediction) -> Pose:
+    def middle_from_stamp(self, scan: Scan) -> Pose:
         """A stamp names a moment within the sweep. Without odometry to tell which, it is the first, as ROS asks."""
         lidar = self._lidars[scan.lidar]
         half = 0.5 * abs(lidar.sweep.seconds)
         if not half:
             return IDENTITY
-        if not prediction.uses_wheels:
+        if not self._has_wheels(scan):
             return self.coast(-half if scan.odometry is None else -min(max(lidar.lag.seconds, -half), half))
         lag = lidar.lag.seconds
         return self._wheels_within(scan, -(math.copysign(half, lag) if abs(lag) > 0.7 * half else lag))
@@ -178,15 +198,14 @@ class MotionModel:
             return self._stretch_without_wheels(motion, scan_information, wheel_motion)
         variances = self._calibration.variances(wheel_motion)
         information = scan_information + _UNIT / variances
-        if scene_doubt:
-            miss = np.array(motion.to(self._calibration.correct(wheel_motion)))
-            if share := scene_doubt * ramp(miss @ (miss / variances), _DENIAL, 2 * _DENIAL):
-                doubts = share * np.diag(variances) + share * (1.1 - share) * np.outer(miss, miss)
-                return Stretch(motion @ Pose(*(share * miss).tolist()), loosen(information, doubts), wheel_motion)
+        miss = np.array(motion.to(self._calibration.correct(wheel_motion)))
         self._stretches += 1
         if self._stretches < _KEEN_STRETCHES or not self._stretches % _SETTLED_LESSON_EVERY:
-            self._calibration.learn(wheel_motion, motion, scan_information)
+            self._calibration.learn(wheel_motion, motion, scan_information * (1 - 0.9 * scene_doubt))
             self.wheel_merit = ramp(self._calibration.turn_noise, _POOR_WHEELS, _GOOD_WHEELS)
+        if share := scene_doubt and scene_doubt * ramp(miss @ (miss / variances), _DENIAL, 2 * _DENIAL):
+            doubts = share * np.diag(variances) + share * (1.1 - share) * np.outer(miss, miss)
+            return Stretch(motion @ Pose(*(share * miss).tolist()), loosen(information, doubts), wheel_motion)
         return Stretch(motion, information, wheel_motion)
 
     def _stretch_without_wheels(self, motion: Pose, scan_information: Array, distrusted: Pose | None) -> Stretch:
@@ -208,6 +227,9 @@ class MotionModel:
         lidar.stamp = scan.stamp
         return lidar
 
+    def _has_wheels(self, scan: Scan) -> bool:
+        return scan.odometry is not None and self._trusts_wheels
+
     def _odometry_at(self, scan: Scan, seconds: float = 0.0) -> Pose:
         assert scan.odometry is not None
         return Pose(*pose_at(scan.odometry, self._lidars[scan.lidar].lag.seconds + seconds, OVERSHOOT))
@@ -216,7 +238,11 @@ class MotionModel:
         """The motion from the middle of the sweep; a leap of the odometry may lie within it."""
         motion = self._odometry_at(scan).to(self._odometry_at(scan, seconds))
         coasted = self.coast(seconds)
-        return self._calibration.correct(motion) if travel(coasted.to(motion)) < 0.05 + 2 * abs(seconds) else coasted
+        return (
+            self._calibration.correct(motion)
+            if min(travel(motion), travel(coasted.to(motion))) < 0.05 + 2 * abs(seconds)
+            else coasted
+        )
 
     def _wheel_step(self, scan: Scan, seconds: float) -> Pose | None:
         if scan.odometry is None or self._previous is None or self._previous.odometry is None:

@@ -12,7 +12,7 @@ from lsslam.frontend.local_map import LocalMap
 from lsslam.frontend.motion import MotionModel, Prediction, ramp
 from lsslam.frontend.search import Window
 from lsslam.frontend.surface_map import Match
-from lsslam.geometry import IDENTITY, Array, Pose
+from lsslam.geometry import IDENTITY, Array, Pose, loosen
 from lsslam.kernels.sweep import pose_at
 from lsslam.records import Edge, Keyframe, Scan, Step, Tracking
 from lsslam.sensors.deskew import OVERSHOOT, deskew
@@ -28,6 +28,9 @@ _EDGE_SHARE = 0.3  # of a match's information: both ends are noisy, and so is th
 _CALM, _RESTLESS = 0.05, 0.11
 _NOISE_MEMORY = 8
 _HOPELESS_NOISE = 0.15
+_TRIAL_SIGMAS = (0.1, 0.1, 0.01)
+_UNSTEADY_SWEEP = 0.03  # radians by which a sweep strays from a steady turn
+_UNREST_DRIFT = np.diag([0.003, 0.003, 0.0012]) ** 2  # for each edge, where scans do not quite agree
 _WIDEST_LOOK = 6.0
 _NEGLIGIBLE_TWIST = 0.0005
 _NO_SYSTEM = np.zeros((4, 5))
@@ -60,6 +63,7 @@ class Tracker:
         """The next scan starts a new chain of keyframes."""
         self._motion.restart()
         self._local_map.clear()
+        self._calm_keyframes = 0
         self._marks: dict[int, _Mark] = {}
         self._local_from_keyframe: Pose | None = None
 
@@ -69,14 +73,20 @@ class Tracker:
             self.restart()
         noise = self._noise_of(scan)
         prediction = self._motion.predict(scan)
+        sweeps = self._motion.sweeps_to_try(scan, prediction) if self._calm_keyframes > 1 else ()
+        if sweeps:
+            self._motion.note_trials(
+                scan, sweeps, [self._try_sweep(scan, prediction, sweep, noise) for sweep in sweeps]
+            )
+            prediction = self._motion.reskew(scan, prediction)
         samples = make_samples(_straighten(scan, prediction), scan.origin, noise, scan.phases)
         match = self._match(samples, prediction, noise)
         self._motion.correct(scan, prediction, match, self._scene_doubt)
         self._last = scan, prediction, match.twist
         keyframe = edge = None
-        if self._is_keyframe(scan, match):
+        if self._is_keyframe(scan, match, bool(sweeps) or _is_unsteady(prediction, match)):
             keyframe, edge = self._add_keyframe(scan, samples, prediction, match)
-        return Step(self._tracking(scan, prediction, match), keyframe, edge)
+        return Step(self._tracking(scan, match), keyframe, edge)
 
     @property
     def knows_timing(self) -> bool:
@@ -90,7 +100,7 @@ class Tracker:
     def last_points(self) -> Array:
         """The last scan's hits, de-skewed, in the base frame at its stamp."""
         scan, prediction, twist = self._last
-        return self._motion.middle_from_stamp(scan, prediction).inverse().apply(_straighten(scan, prediction, twist))
+        return self._motion.middle_from_stamp(scan).inverse().apply(_straighten(scan, prediction, twist))
 
     @property
     def _scene_doubt(self) -> float:
@@ -104,6 +114,15 @@ class Tracker:
             noise += (range_noise(scan.points, scan.origin, noise) - noise) / min(count + 1, _NOISE_MEMORY)
         self._noise[scan.lidar] = noise, count + 1
         return noise
+
+    def _try_sweep(self, scan: Scan, prediction: Prediction, seconds: float, noise: float) -> float:
+        """The best fit at a steady turn, whether the stamp names the sweep's start, its middle or its end."""
+        turn = Pose(yaw=0.5 * seconds * prediction.turn_rate)
+        samples = make_samples(deskew(scan.points, scan.phases, turn.inverse(), turn), scan.origin, noise, scan.phases)
+        guesses = [
+            prediction.pose @ Pose(yaw=side * 0.5 * prediction.seconds * prediction.turn_rate) for side in (-1, 0, 1)
+        ]
+        return max(self._local_map.align(samples, guess, guess, _TRIAL_SIGMAS, noise).fit for guess in guesses)
 
     def _match(self, samples: Array, prediction: Prediction, noise: float) -> Match:
         if self._local_from_keyframe is None or len(samples) < _LEAST_SAMPLES:
@@ -151,13 +170,13 @@ class Tracker:
         lead = min(0.02 * prediction.surprise(match.pose), 0.3) + 0.6 * self._scene_doubt
         return match if match.fit > near.fit + lead else near
 
-    def _is_keyframe(self, scan: Scan, match: Match) -> bool:
+    def _is_keyframe(self, scan: Scan, match: Match, may_be_skewed: bool) -> bool:
         mark = self._marks.get(scan.lidar)
         if mark is None or len(scan.points) > 2 * mark.size + _LEAST_SAMPLES:
             return True
         motion = mark.pose.to(match.pose)
         progress = max(motion.distance / KEYFRAME_DISTANCE, abs(motion.yaw) / mark.turn)
-        if len(scan.points) < 0.5 * mark.size:
+        if len(scan.points) < 0.5 * mark.size or may_be_skewed:
             return progress > 2
         if progress > 1 or (progress > 0.3 and match.fit < 0.6):
             return True
@@ -175,8 +194,9 @@ class Tracker:
         previous, mark = self._local_from_keyframe, self._marks.get(scan.lidar)
         motion = previous.to(match.pose) if previous else IDENTITY
         stretch = self._motion.finish_stretch(motion, _EDGE_SHARE * match.information, self._scene_doubt)
+        information = loosen(stretch.information, ramp(self._local_map.unrest, 0.002, 0.015) ** 2 * _UNREST_DRIFT)
         keyframe = Keyframe(self._next_id, scan.stamp, points, scan.origin, scan.open_ends, stretch.wheel_motion)
-        edge = Edge(keyframe.id - 1, keyframe.id, stretch.motion, stretch.information) if previous else None
+        edge = Edge(keyframe.id - 1, keyframe.id, stretch.motion, information) if previous else None
 
         is_standing = mark is not None and mark.pose.to(match.pose).distance < 0.3 * KEYFRAME_DISTANCE
         waited = mark is not None and scan.stamp - mark.stamp > mark.patience
@@ -184,12 +204,13 @@ class Tracker:
         turn = mark.turn if mark and keyframe.id % 8 else _keyframe_turn(scan)
         self._marks[scan.lidar] = _Mark(match.pose, scan.stamp, len(points), patience, turn)
         self._local_from_keyframe = match.pose
+        self._calm_keyframes = 0 if self._motion.turns_briskly(scan, prediction) else self._calm_keyframes + 1
         self._next_id += 1
         return keyframe, edge
 
-    def _tracking(self, scan: Scan, prediction: Prediction, match: Match) -> Tracking:
+    def _tracking(self, scan: Scan, match: Match) -> Tracking:
         assert self._local_from_keyframe is not None
-        local_from_base = match.pose @ self._motion.middle_from_stamp(scan, prediction)
+        local_from_base = match.pose @ self._motion.middle_from_stamp(scan)
         odom_from_base = local_from_base
         if scan.odometry is not None:
             x, y, yaw = pose_at(scan.odometry, 0.0, OVERSHOOT)
@@ -200,6 +221,10 @@ class Tracker:
         return Tracking(
             scan.stamp, self._next_id - 1, keyframe_from_base, odom_from_base, has_odometry, match.fit, information
         )
+
+
+def _is_unsteady(prediction: Prediction, match: Match) -> bool:
+    return abs(prediction.middle_from_start.yaw + prediction.middle_from_end.yaw) + abs(match.twist) > _UNSTEADY_SWEEP
 
 
 def _keyframe_turn(scan: Scan) -> float:

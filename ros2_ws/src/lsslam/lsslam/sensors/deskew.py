@@ -20,6 +20,9 @@ _NO_LAG = 50
 _LEAST_TURN = 0.01  # radians a scan; slower turns show neither sweep nor lag
 _NEGLIGIBLE_SWEEP = 0.15  # of the period
 _AMPLE_EVIDENCE = 40.0  # scans of brisk turning
+_TRIALS = 40
+_CLEAR_LEAD = 0.3
+_TRIAL_EVIDENCE = 10.0
 _TWIST_FLOOR = 0.0003
 
 
@@ -40,11 +43,34 @@ class SweepEstimator:
         self.seconds = 0.0
         self._estimate = 0.0
         self._evidence = 0.0
+        self._trials_left = _TRIALS
+        self._trial_fits = np.zeros(3)
         self.is_unsure = True
 
     def twist_sigma(self, turn_rate: float, period: float, rate_is_measured: bool) -> float:
         doubt = period / (1 + self._evidence) ** 2 + 0.05 * abs(self.seconds)
         return _TWIST_FLOOR + abs(turn_rate) * doubt + abs(self.seconds) * (0.02 if rate_is_measured else 0.3)
+
+    @property
+    def is_settled(self) -> bool:
+        return not self.is_unsure and not self._trials_left
+
+    def trials(self, period: float, claimed: float) -> tuple[float, ...]:
+        """The whole sweeps that a brisk turn should still be tried with."""
+        length = claimed if claimed > _NEGLIGIBLE_SWEEP * period else period
+        return (0.0, length, -length) if self._trials_left else ()
+
+    def note_trials(self, sweeps: tuple[float, ...], fits: list[float]) -> bool:
+        """Returns whether that overturned the estimate."""
+        self._trial_fits += fits
+        *_, second, best = np.argsort(self._trial_fits)
+        lead = self._trial_fits[best] - self._trial_fits[second]
+        self._trials_left = 0 if lead > 5 * _CLEAR_LEAD else self._trials_left - 1
+        if lead < _CLEAR_LEAD or abs(sweeps[best] - self._estimate) < 0.5 * sweeps[1]:
+            return False
+        self.seconds = self._estimate = sweeps[best]
+        self._evidence, self.is_unsure = _TRIAL_EVIDENCE, True
+        return True
 
     def learn(self, twist: float, sigma: float, system: Array, turn_rate: float, period: float, claimed: float) -> None:
         """`twist` was fitted under a prior of `sigma`; `system` is the matcher's [H | g]."""

@@ -25,6 +25,7 @@ class WheelCalibration:
     def __init__(self) -> None:
         self._information = np.diag(_PRIOR_SIGMAS**-2)
         self._errors = [0.0] * 6
+        self._scale_doubts = _PRIOR_SIGMAS[0] ** 2, _PRIOR_SIGMAS[4] ** 2
         self._noise = _PRIOR_NOISE
         self._squares = _PRIOR_NOISE * _PRIOR_COUNT
         self._counts = np.full(3, _PRIOR_COUNT)
@@ -49,11 +50,13 @@ class WheelCalibration:
 
     def variances(self, wheel_motion: Pose) -> Array:
         """Of the corrected motion's x, y and yaw."""
-        return self._noise * (travel(wheel_motion) + 0.01)
+        x, _, yaw = wheel_motion
+        scale, turn = self._scale_doubts
+        return self._noise * (travel(wheel_motion) + 0.01) + (scale * x * x, 0.0, turn * yaw * yaw)
 
     def learn(self, wheel_motion: Pose, matched_motion: Pose, scan_information: Array) -> None:
         """Directions in which the scan says nothing teach nothing."""
-        x, y, yaw = wheel_motion
+        x, y, yaw = matched_motion  # regressing on the wheels' own noise would shrink every scale toward zero
         sin, versine = math.sin(yaw), math.cos(yaw) - 1
         design = np.array([[x, -y, versine, -sin, 0, 0], [y, x, sin, versine, 0, 0], [0, 0, 0, 0, yaw, x]])
         miss = np.subtract(matched_motion, self.correct(wheel_motion))
@@ -66,4 +69,5 @@ class WheelCalibration:
         self._noise = np.maximum(self._squares / self._counts, _LEAST_NOISE)
         projected = design.T @ weight / (1 + miss @ weight @ miss / _OUTLIER_CHI2)
         self._information += projected @ design
+        self._scale_doubts = 1 / self._information[0, 0], 1 / self._information[4, 4]
         self._errors = (self._errors + np.linalg.solve(self._information, projected @ miss)).tolist()

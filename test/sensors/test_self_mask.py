@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pytest
 
 from lsslam.sensors.projection import AT_BASE, project_scan
 from lsslam.sensors.self_mask import SelfMask
@@ -17,6 +18,13 @@ def room(x, y):
     return np.minimum((np.where(cos > 0, 8, 0) - x) / cos, (np.where(sin > 0, 4, 0) - y) / sin)
 
 
+def past_a_leg(x, side):
+    ranges, leg = room(x, 2), complex(4 - x, side)
+    beam = round(math.degrees(np.angle(leg)))
+    ranges[beam - 1 : beam + 2] = abs(leg)
+    return ranges
+
+
 def hits_dropped(views):
     mask, rng, dropped = SelfMask(), np.random.default_rng(0), []
     for ranges in views:
@@ -25,13 +33,19 @@ def hits_dropped(views):
     return dropped
 
 
-def test_posts_that_travel_with_the_robot_are_dropped_within_a_metre():
-    dropped = hits_dropped(np.where(POSTS, 0.25, room(1 + 0.04 * step, 2)) for step in range(120))
-    assert dropped[25:] == [POSTS.sum()] * 95
+@pytest.mark.parametrize(("distance", "scans_to_learn"), [(0.25, 0), (0.6, 25)])
+def test_posts_that_travel_with_the_robot_are_dropped(distance, scans_to_learn):
+    dropped = hits_dropped(np.where(POSTS, distance, room(1 + 0.04 * step, 2)) for step in range(120))
+    assert set(dropped[scans_to_learn:]) == {POSTS.sum()}
 
 
-def test_the_same_posts_stay_while_the_robot_stands_still():
-    assert not any(hits_dropped([np.where(POSTS, 0.25, room(3, 2))] * 200))
+def test_legs_and_a_close_wall_stay_while_the_robot_stands_still():
+    assert not any(hits_dropped([np.where(POSTS, 0.6, room(3, 0.2))] * 200))
+
+
+def test_a_leg_beside_the_start_is_given_back_once_the_robot_moves():
+    dropped = hits_dropped(past_a_leg(3.95 + 0.02 * step, 0.3) for step in range(60))
+    assert dropped[0] and not any(dropped[8:])
 
 
 def test_a_wall_that_the_robot_follows_stays():
@@ -39,13 +53,7 @@ def test_a_wall_that_the_robot_follows_stays():
 
 
 def test_a_thin_leg_that_the_robot_passes_stays():
-    def view(x):
-        ranges, leg = room(x, 2), complex(4 - x, 0.4)
-        beam = round(math.degrees(np.angle(leg)))
-        ranges[beam - 1 : beam + 2] = abs(leg)
-        return ranges
-
-    assert not any(hits_dropped(view(2 + 0.02 * step) for step in range(200)))
+    assert not any(hits_dropped(past_a_leg(2 + 0.02 * step, 0.4) for step in range(200)))
 
 
 def test_a_sector_is_freed_when_its_post_is_taken_off():

@@ -10,6 +10,8 @@ from lsslam.sensors.projection import Sweep, bearing_bins
 _SECTORS = 360
 _REACH = 0.9
 """Metres from the lidar within which a thing can be part of the robot."""
+_CLOSE, _POST_SECTORS = 0.4, 40
+"""A thing this close and this narrow at the start is taken for a post until shown otherwise, to spare the first map."""
 _STEADY = 0.05
 _GAP = 0.2
 """A step in range this large between neighbouring sectors separates two things."""
@@ -36,7 +38,7 @@ class SelfMask:
         self._steady_views = np.zeros(_SECTORS, np.intp)
         self._views_needed = np.full(_SECTORS, _FEWEST_VIEWS)
         self._blind_ranges: Array | None = None
-        self._scans_to_look = 0
+        self._scans_to_look = self._views = 0
 
     def filter(self, sweep: Sweep, origin: tuple[float, float]) -> Sweep:
         """Returns `sweep` itself while nothing is masked."""
@@ -62,30 +64,35 @@ class SelfMask:
         given_up = departed & (self._steady_views <= 0)
         self._steady_views[given_up] = 0
         self._steady_ranges[given_up] = view[given_up]
-        apart = _near_and_apart(view)
+        apart, widths = _near_and_apart(view)
         if moved:
-            self._view = view
+            self._view, self._views = view, self._views + 1
             self._steady_views[apart] += given_up[apart] | ~departed[apart]
             self._views_needed[given_up & (view > _REACH)] += _VIEWS_PER_SIGHTING
+        if self._views <= 1:
+            self._steady_views[apart[(view[apart] < _CLOSE) & (widths <= _POST_SECTORS)]] = _FEWEST_VIEWS
         needed = np.minimum(self._views_needed, _MOST_VIEWS)
         self._steady_views = np.minimum(self._steady_views, needed + _VIEWS_LOST)
         own = self._steady_views >= needed
         self._blind_ranges = _widened(np.where(own, self._steady_ranges + 2 * _STEADY, 0)) if own.any() else None
         unmasked = apart if self._blind_ranges is None else apart[view[apart] > self._blind_ranges[apart]]
-        is_in_doubt = (self._views_needed[unmasked] < _MOST_VIEWS).any() or (departed & own).any()
+        is_in_doubt = (self._views_needed[unmasked] < _MOST_VIEWS).any() or (self._steady_views < needed + _VIEWS_LOST)[
+            own
+        ].any()
         self._scans_to_look = _SCANS_BETWEEN_LOOKS_IN_DOUBT if is_in_doubt else _SCANS_BETWEEN_LOOKS
 
 
-def _near_and_apart(view: Array) -> Array:
-    """The sectors of things that lie wholly within reach."""
+def _near_and_apart(view: Array) -> tuple[Array, Array]:
+    """The sectors of things that lie wholly within reach, and for each the number of sectors that its thing has."""
     seen = np.flatnonzero(view > 0)
     ranges = view[seen]
     if ranges.min(initial=_REACH) >= _REACH:
-        return seen[:0]
+        return seen[:0], seen[:0]
     things = np.cumsum(np.abs(ranges - np.concatenate([ranges[-1:], ranges[:-1]])) > _GAP)
     things[things == things[-1]] = 0
     reaches_out = np.bincount(things, ranges >= _REACH) > 0
-    return seen[~reaches_out[things]]
+    within = ~reaches_out[things]
+    return seen[within], np.bincount(things)[things[within]]
 
 
 def _widened(blind_ranges: Array) -> Array:

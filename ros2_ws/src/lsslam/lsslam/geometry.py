@@ -57,6 +57,11 @@ class Pose(_Coordinates):
 IDENTITY = Pose()
 
 
+def ramp(value: float, zero_at: float, one_at: float) -> float:
+    """From 0 to 1 along a straight line, and level beyond."""
+    return min(max((value - zero_at) / (one_at - zero_at), 0.0), 1.0)
+
+
 def wrap(angles: Array) -> Array:
     """Bring angles into (-pi, pi]."""
     return np.pi - (np.pi - angles) % math.tau

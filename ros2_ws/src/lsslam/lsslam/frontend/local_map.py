@@ -74,7 +74,7 @@ class LocalMap:
         for grid, corner, cell in self._grids:
             stride, stiffness = 1 + int(len(samples) * cell / _GRID_METRES), (1 / cell**2, 2 / cell**2)
             pose = grid_align.align(grid, corner, cell, samples, stride, pose, start, stiffness, _GRID_ITERATIONS)
-        return self._surfaces.align(samples, Pose(*pose), prior, sigmas, noise)
+        return self._surfaces.align(samples, pose, prior, sigmas, noise)
 
     def polish(self, samples: Array, prior: Pose, sigmas: tuple[float, float, float], noise: float) -> Match:
         """Align from a prior that is right to a decimetre, where the grids might lead astray."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsslam.geometry import Array, Pose
+from lsslam.geometry import IDENTITY, Array, Pose
 from lsslam.kernels import surface_align
 from lsslam.sensors.samples import FAR, SLIDE
 
@@ -23,6 +23,11 @@ class Match(NamedTuple):
     """The share of the samples that lie on a surface."""
     system: Array
     """(4, 5) [H | g] over x, y, yaw and twist in the scan's frame, without the prior."""
+
+    @classmethod
+    def blind(cls, pose: Pose, fit: float) -> Match:
+        """A pose that the scan had no say in."""
+        return cls(pose, 0.0, fit, np.zeros((4, 5)))
 
     @property
     def information(self) -> Array:
@@ -49,7 +54,12 @@ class SurfaceMap:
         surface_align.insert(self._table, _CELL, samples, map_from_samples, gate, FAR, self._tick, self._oldest)
 
     def align(
-        self, samples: Array, start: Pose, prior: Pose, sigmas: tuple[float, float, float], noise: float
+        self,
+        samples: Array,
+        start: tuple[float, float, float],
+        prior: Pose,
+        sigmas: tuple[float, float, float],
+        noise: float,
     ) -> Match:
         """`start` must be right to a decimetre. `sigmas` are the prior's in position and yaw, and the twist's."""
         system = np.empty((4, 5))
@@ -57,4 +67,4 @@ class SurfaceMap:
             self._table, _CELL, self._oldest, samples, start, prior, sigmas,
             noise, FAR, SLIDE, _ITERATIONS, system
         )  # fmt: skip
-        return Match(Pose(x, y, yaw), twist, fit, system)
+        return Match(IDENTITY @ (x, y, yaw), twist, fit, system)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from lsslam.geometry import Array, Pose, loosen
+from lsslam.geometry import IDENTITY, Array, Pose, loosen
 
 # Distance scale, heading of the mount, its offset in x and y, turn scale, and turn for each metre.
 _PRIOR_SIGMAS = np.array([0.05, 0.05, 0.05, 0.05, 0.1, 0.05])
@@ -16,9 +16,10 @@ _PRIOR_COUNT = 3.0
 _OUTLIER_CHI2 = 16.0
 
 
-def travel(motion: Pose) -> float:
+def travel(motion: tuple[float, float, float]) -> float:
     """What the wheels' random error grows with: metres, with a share for turning."""
-    return motion.distance + 0.3 * abs(motion.yaw)
+    x, y, yaw = motion
+    return math.hypot(x, y) + 0.3 * abs(yaw)
 
 
 class WheelCalibration:
@@ -42,7 +43,7 @@ class WheelCalibration:
         x, y, yaw = wheel_motion
         scale, heading, offset_x, offset_y, turn, veer = self._errors
         sin, versine = math.sin(yaw), math.cos(yaw) - 1
-        return Pose(
+        return IDENTITY @ (
             x + scale * x - heading * y + offset_x * versine - offset_y * sin,
             y + scale * y + heading * x + offset_x * sin + offset_y * versine,
             yaw + turn * yaw + veer * x,

@@ -25,9 +25,41 @@ from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store
 from lsslam.formats.store_writer import StoreWriter
 from lsslam.mapping.renderer import draw_map
 from lsslam.records import MapContents, Scan
+from lsslam.settings import Settings
 from lsslam.slam import Slam
 
 _STORE_PERIOD = 0.8  # seconds of wall time between two patches to the store
+
+
+class _StoredSlam(Slam):
+    """Hands its changes to the store's own thread as it maps, also while it catches up after the rehearsal."""
+
+    def __init__(self, store: Path, settings: Settings, findings: Findings, resumed: MapContents | None) -> None:
+        super().__init__(settings, findings, resumed)
+        self._writer, self._due, self._has_warned = StoreWriter(store), 0.0, False
+
+    def close(self) -> None:
+        self._store()
+        # The whole map is saved afterwards, and a disk that is still full is reported then.
+        with suppress(InputError):
+            self._writer.close()
+
+    def _map(self, scan: Scan) -> None:
+        super()._map(scan)
+        if time.monotonic() >= self._due:
+            self._store()
+
+    def _end_rehearsal(self) -> None:
+        """`finish` starts with this too, so nothing waits unstored through the last solve."""
+        super()._end_rehearsal()
+        self._store()
+
+    def _store(self) -> None:
+        self._writer.submit(self.back_end.take_changes())
+        self._due = time.monotonic() + _STORE_PERIOD
+        if self._writer.error and not self._has_warned:
+            print(f"warning: {self._writer.error} Mapping goes on.", file=sys.stderr)
+            self._has_warned = True
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,14 +89,16 @@ def run(arguments: argparse.Namespace) -> int:
     first_scans = list(itertools.islice(scans, 1))
     with _stop_on_signal() as stop:
         _start_store(folder, earlier, notes, findings)
-        slam = Slam(settings, findings, earlier)
-        with _store_writer(folder / STORE_NAME, slam) as writer, closing(scans):
-            _track(slam, itertools.chain(first_scans, scans), writer, stop)
-        is_whole = not stop.is_set()
-        if not is_whole:
-            findings.report("interrupted", "Mapping was interrupted: this is the first part only, and unrefined.")
-        with _status("Finishing the map"):
-            slam.finish(refine=is_whole and settings.refine_before_save and not arguments.no_refine)
+        with closing(_StoredSlam(folder / STORE_NAME, settings, findings, earlier)) as slam:
+            with closing(scans):
+                for scan in itertools.takewhile(lambda _: not stop.is_set(), itertools.chain(first_scans, scans)):
+                    slam.add_scan(scan)
+            is_whole = not stop.is_set()
+            if not is_whole:
+                findings.report("interrupted", "Mapping was interrupted: this is the first part only, and unrefined.")
+            with _status("Finishing the map"):
+                slam.finish(refine=is_whole and settings.refine_before_save and not arguments.no_refine)
+        with _status("Writing the map"):
             contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
             del slam
             save_store(folder / STORE_NAME, contents, notes)
@@ -100,32 +134,6 @@ def _start_store(folder: Path, resumed: MapContents | None, notes: dict[str, Any
     if shelf := keep_earlier_map(folder):
         findings.report("earlier_map", f"The map that was in {folder} is kept in {shelf}.", Level.CHOICE)
     save_store(folder / STORE_NAME, resumed or MapContents(), notes)
-
-
-@contextmanager
-def _store_writer(path: Path, slam: Slam) -> Iterator[StoreWriter]:
-    writer = StoreWriter(path)
-    try:
-        yield writer
-    finally:
-        writer.submit(slam.back_end.take_changes())
-        # The whole map is saved afterwards, and a disk that is still full is reported then.
-        with suppress(InputError):
-            writer.close()
-
-
-def _track(slam: Slam, scans: Iterator[Scan], writer: StoreWriter, stop: threading.Event) -> None:
-    due, told = 0.0, False
-    for scan in scans:
-        slam.add_scan(scan)
-        if stop.is_set():
-            return
-        if time.monotonic() >= due:
-            writer.submit(slam.back_end.take_changes())
-            due = time.monotonic() + _STORE_PERIOD
-            if writer.error and not told:
-                print(f"warning: {writer.error} Mapping goes on.", file=sys.stderr)
-                told = True
 
 
 @contextmanager

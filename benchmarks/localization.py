@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
+import subprocess
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -136,6 +137,10 @@ def carried_row(count: int = 20) -> tuple[str, str]:
     return f"Carried elsewhere, worst of {count}", f"lost after {lost:.1f} s, found again after {found:.1f} s"
 
 
+def resident_megabytes() -> float:
+    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(os.getpid())])) * 1024 / 1e6
+
+
 def large_map_rows(count: int = 20) -> Iterator[tuple[str, str]]:
     run = Run(site(100.0, 100.0, 2500.0, pitch=11.0), SEED)
     occupancy, seconds = run.floor.true_map(), []
@@ -148,14 +153,15 @@ def large_map_rows(count: int = 20) -> Iterator[tuple[str, str]]:
         f"CPU time to the first fix in 100 m by 100 m, with the map's preparation, {count} starts",
         f"median {np.median(seconds):.2f} s, worst {max(seconds):.2f} s",
     )
-    tracemalloc.start()
     localizer, held = Localizer(Settings(), Findings(), occupancy), []
     for start, end in ((0, 300), (300, 3600)):
         for scan in run.scans(start, end):
             localizer.add_scan(scan)
-        held.append(tracemalloc.get_traced_memory()[0] / 1e6)
-    tracemalloc.stop()
-    yield "Memory held there", f"{held[0]:.1f} MB after five minutes, {held[1]:.1f} MB after an hour"
+        held.append(resident_megabytes())
+    yield (
+        "Resident memory of this process, localising there",
+        f"{held[0]:.1f} MB after five minutes, {held[1]:.1f} MB after an hour",
+    )
 
 
 def main() -> None:

@@ -171,11 +171,11 @@ def test_a_map_without_features_finds_nothing(value):
     assert all(localizer.add_scan(scan).map_from_base is None for scan in run.scans(0, 3))
 
 
-def test_memory_stays_flat():
-    run, localizer = visit("turtlebot", metres=60.0), localizer_in(mapped()[0])
+def test_memory_is_the_same_two_laps_later():
+    run, localizer = visit("demo", metres=70.0), localizer_in(mapped("demo")[0])
     tracemalloc.start()
     held = []
-    for start, end in ((0, 30), (30, 80)):
+    for start, end in ((0, 42), (42, 124)):
         for scan in run.scans(start, end):
             localizer.add_scan(scan)
         held.append(tracemalloc.get_traced_memory()[0])

@@ -84,7 +84,8 @@ class Localizer:
             sighting = Sighting(self._tracker.last_points(), local_from_base, scan.origin, scan.open_ends)
             if wants_check:
                 self._check(sighting, scan.stamp, jolted)
-            if wants_sighting and len(scan.points) and not (wants_check and self._lock is None):
+            is_just_lost = wants_check and self._lock is None
+            if wants_sighting and len(scan.points) and not is_just_lost:
                 self._unsearched.append(sighting._replace(after_jolt=self._was_jolted))
                 self._sighted, self._has_sighted, self._was_jolted = scan.stamp, True, False
         self._search(scan.stamp)

@@ -16,15 +16,21 @@ from lsslam.geometry import Array, Pose, wrap
 from lsslam.records import MapContents, OccupancyMap
 
 SIGHTINGS = 36
+"""Keyframes in a view: about 12 m of driving, over which the tracker's drift is still small."""
 _SIGHTINGS_KEPT = 6
 _FAIR_PART, _MOSTLY = 0.35, 0.6
+"""Shares of a view that lie on the map's surfaces."""
 _ALIGNED_HITS = 160
 _SAME_PLACE = 0.35
 _UNKNOWN_COST = 0.3
+"""Of a hit in unknown space, where a ray through a wall costs one."""
 _CLOSE_FIT, _GOOD_FIT, _FAIR_FIT = 0.035, 0.12, 0.25
+"""Shares of conflict. With the right walls and the wrong furniture it is about 0.15."""
 _LEAST_LEAD, _LEAST_LEAD_SHARE = 7.0, 0.04
 _ENOUGH_METRES = 16.0
+"""Of matched surface, to which each metre driven adds two."""
 _HINT_WINDOW = (1.5, 0.8)
+"""Metres and radians."""
 _HINT_METRES = 6.0
 _NO_ENDS = np.empty((0, 2), np.float32)
 _PRIOR = np.diag(np.array([0.5, 0.5, 0.2, 0.02]) ** -2)
@@ -84,6 +90,7 @@ class PlaceFinder:
         return self.locate()
 
     def remember(self, sighting: Sighting) -> None:
+        """Take a scan without searching. Of a robot that stands still, only the last few are kept."""
         if self._suggested:
             self._grid_from_local = self._suggested @ sighting.local_from_base.inverse()
             self._suggested, self._hint_ends, self._next_search = None, self._travel + _HINT_METRES, 0.0

@@ -162,8 +162,12 @@ class _Vetting:
         volumes, slack = fit_volumes(lonely)
         for place in np.argsort(-volumes, kind="stable")[:_MOST_CHALLENGES]:
             run, least_slack = self._runs[lonely] == self._runs[lonely[place]], slack[place] - _LIKE_SLACK
-            peers = len(np.unique(self._runs[lonely[~run & accepted[lonely] & (slack > least_slack)]]))
-            bearable = (_BEARABLE_CHANCE + 0.05 * max(peers - 2, 0) ** 2) / max(density(least_slack), 1e-300)
+            others = ~run & accepted[lonely]
+            peers = len(np.unique(self._runs[lonely[others & (slack > least_slack)]]))
+            chance = _BEARABLE_CHANCE + 0.05 * max(peers - 2, 0) ** 2
+            if not (slack[others] > least_slack - _LIKE_SLACK).any():
+                chance /= 20  # nothing in this graph suggests that true closures come so loose
+            bearable = chance / max(density(least_slack), 1e-300)
             if accepted[lonely[place]] and volumes[place] > bearable / 3:
                 accepted[lonely[run]] = fit_volumes(lonely[run])[0].min() <= bearable
         return self._spanning(accepted)

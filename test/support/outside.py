@@ -17,10 +17,10 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import LaserScan
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
 
 from lsslam.geometry import Pose
 from lsslam.sensors import messages as raw
-from tf2_msgs.msg import TFMessage
 
 PATIENCE = 60.0
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -110,6 +110,7 @@ class Robot:
         self.advertise(messages)
         since = len(self.heard["/diagnostics"])
         wait_for(lambda: self.status("scan_matcher", since).get("optimizer") == "following", "the nodes to meet")
+        wait_for(lambda: self.status("optimizer", since)["state"], "the optimizer to know of this program")
 
     def drive(self, messages, rate=None):
         """At `rate` times real time, or else as fast as the scans are tracked, however busy the machine is."""

@@ -5,9 +5,12 @@ import shutil
 import numpy as np
 import pytest
 
+from lsslam.findings import Findings
 from lsslam.formats.nav2_map import read_nav2_map
-from lsslam.formats.store import load_store
+from lsslam.formats.store import load_store, save_store
 from lsslam.geometry import Pose
+from lsslam.settings import Settings
+from lsslam.slam import Slam
 from support.outside import pose_of, seconds, wait_for
 from support.system import SavedMap, count_pieces, messages_of, short_run
 
@@ -107,7 +110,7 @@ def test_services_touch_nothing_outside_the_map_folder(system, undisturbed):
     assert robot.call("load_map", name="copy/map.yaml").success
     assert "only an image" in robot.call("set_mode", mode="mapping").message
     image = read_nav2_map(system.maps / "copy" / "map.yaml").cells
-    wait_for(lambda: np.array_equal(robot.heard["map"][-1].data, image.ravel()), "the loaded image")
+    wait_for(lambda: any(np.array_equal(grid.data, image.ravel()) for grid in robot.heard["map"][-1:]), "the image")
 
 
 @pytest.mark.parametrize("file", ["map.lsslam", "map.yaml"])
@@ -136,12 +139,16 @@ def test_the_robot_is_found_in_a_map_and_stays_found_when_the_optimizer_restarts
 
 
 @pytest.mark.parametrize("mode", ["localization", "mapping"])
-def test_initialpose_places_a_robot_that_stands_still(system, undisturbed, mode):
-    """From one spot no search of the whole map can be sure."""
-    run = short_run()
+def test_initialpose_places_a_robot_that_stands_still(system, mode):
+    """The bare ring looks the same when turned by half, so no search of the whole map can be sure."""
+    run, slam = short_run(furniture="none"), Slam(Settings(), Findings())
+    for scan in run.scans():
+        slam.add_scan(scan)
+    slam.finish(refine=False)
+    save_store(system.folder / "ring.lsslam", slam.back_end.contents())
     mount, odometry, *rest = messages_of(run, end=0.3)
     scan = next(message for _, message in rest if hasattr(message, "ranges"))
-    system.start(mode=mode, map_file_name=undisturbed.folder)
+    system.start(mode=mode, map_file_name=system.folder / "ring")
     robot = system.robot()
     robot.connect([mount, odometry, *rest])
     robot.send(mount[1])
@@ -154,7 +161,7 @@ def test_initialpose_places_a_robot_that_stands_still(system, undisturbed, mode)
     robot.send_initial_pose(Pose(), frame="elsewhere")
     wait_for(lambda: "initialpose was ignored" in stand()["faults"] and int(stand()["scans"]) > 10, "the refusal")
     assert not robot.heard["pose"]
-    start = Pose(*undisturbed.trajectory.poses[0])
+    start = Pose(*slam.back_end.trajectory().poses[0])
     robot.send_initial_pose(start @ Pose(0.2, -0.1, 0.1))
     wait_for(lambda: stand() and robot.heard["pose"], "a pose")
     assert pose_of(robot.heard["pose"][0]).to(start).distance < 0.05

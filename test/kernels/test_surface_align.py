@@ -1,0 +1,78 @@
+import numpy as np
+
+from lsslam.frontend.surface_map import SurfaceMap
+from lsslam.geometry import Pose
+from lsslam.kernels import surface_align
+from lsslam.sensors.samples import make_samples
+from support.rooms import AT_BASE, CORRIDOR, ROOM, hits, slopes
+
+CELL, NOISE, FAR, LOOSE = 0.1, 0.01, 1e9, (1.0, 1.0, 1.0)
+
+
+def table_of(samples, pose):
+    table = np.zeros((1 << 14, 4, 8), np.float32)
+    surface_align.insert(table, CELL, np.float32(samples), pose, 0.05, FAR, 1, 1)
+    return table
+
+
+def test_a_patch_is_the_weighted_mean_of_the_hits_near_its_cell():
+    samples = np.array([[1.02, 0.53, 0, 0, 2, 0], [1.06, 0.55, 0, 0, 1, 0], [1.09, 0.57, 0, 0, 3, 0]])
+    rows = table_of(samples, Pose()).reshape(-1, 8)
+    (patch,) = rows[rows.view(np.uint32)[:, 0] == 10 + (5 << 16)]
+    offsets = samples[:, :2] - (1.05, 0.55)
+    weights = samples[:, 4] * (1 - (offsets**2).sum(axis=1) / 0.15**2)
+    mean = weights @ offsets / weights.sum()
+    variance = weights @ ((offsets - mean) ** 2).sum(axis=1) / weights.sum()
+    np.testing.assert_allclose(patch[2:], [weights.sum(), 0, 0, *mean, variance], atol=1e-5)
+
+
+def test_the_normal_equations_agree_with_finite_differences():
+    rng, pose = np.random.default_rng(0), Pose(-7.3, 2.1, 0.7)
+    angles, phases = rng.uniform(-np.pi, np.pi, 40), rng.uniform(-0.5, 0.5, 40)
+    points = np.column_stack([np.arange(40) % 7 - 3.0, np.arange(40) // 7 - 3.0]) + rng.uniform(0, 0.2, (40, 2))
+    normals = np.column_stack([np.cos(angles), np.sin(angles)])
+    samples = np.column_stack([points, normals, np.ones(40), phases])
+    table = table_of(samples, pose)
+    start = pose @ Pose(0.004, -0.003, 0.001)
+
+    def distances(step):
+        twisted = points + step[3] * phases[:, None] * points[:, ::-1] * (-1, 1)
+        return (((start @ Pose(*step[:3])).apply(twisted) - pose.apply(points)) * pose.rotate(normals)).sum(axis=1)
+
+    off_centre = pose.apply(points) - (np.floor(start.apply(points) / CELL) + 0.5) * CELL
+    variances = NOISE**2 * (1 + 1 / (2 - (off_centre**2).sum(axis=1) / 0.15**2))
+    jacobian, residuals = slopes(distances, np.zeros(4)), distances(np.zeros(4))
+    expected = (jacobian.T / (variances + residuals**2 / 64)) @ np.column_stack([jacobian, residuals])
+    system = np.empty((4, 5))
+    surface_align.align(table, CELL, 1, np.float32(samples), start, start, LOOSE, NOISE, FAR, 0.0, 1, system)
+    np.testing.assert_allclose(system, expected, rtol=0.01, atol=1e-3 * abs(expected[:, 4]).max() + 300)
+    np.testing.assert_allclose(system[:, 4], expected[:, 4], atol=0.01 * abs(expected[:, 4]).max())
+
+
+def matched(walls, true, prior, surfaces=None):
+    surfaces = surfaces or SurfaceMap(5)
+    surfaces.insert(make_samples(hits(walls, noise=NOISE), AT_BASE, NOISE), Pose(), NOISE)
+    samples = make_samples(hits(walls, true, noise=NOISE, seed=1), AT_BASE, NOISE)
+    return surfaces.align(samples, prior, prior, (0.1, 0.1, 1e-5), NOISE)
+
+
+def test_a_room_is_matched_to_millimetres():
+    match = matched(ROOM, Pose(0.3, 0.1, 0.2), Pose(0.34, 0.07, 0.21))
+    np.testing.assert_allclose(match.pose, (0.3, 0.1, 0.2), atol=0.004)
+    assert match.fit > 0.9
+
+
+def test_a_bare_corridor_says_nothing_along_itself():
+    match = matched(CORRIDOR, Pose(0.3, 0.1, 0.0), Pose(0.45, 0.07, 0.01))
+    np.testing.assert_allclose(match.pose, (0.45, 0.1, 0.0), atol=0.004)
+    assert match.information[0, 0] < 1e-4 * match.information[1, 1]
+
+
+def test_old_surfaces_are_forgotten():
+    surfaces, samples = SurfaceMap(2), make_samples(hits(ROOM), AT_BASE, NOISE)
+    surfaces.insert(samples, Pose(), NOISE)
+    fits = []
+    for _ in range(3):
+        surfaces.insert(samples, Pose(50.0), NOISE)
+        fits.append(round(surfaces.align(samples, Pose(), Pose(), LOOSE, NOISE).fit))
+    assert fits == [1, 1, 0]

@@ -83,7 +83,7 @@ def between(a_from_b: Array, a_from_c: Array) -> Array:
 
 def fit_rigid(source: Array, target: Array) -> tuple[Array, Array]:
     """The rotation matrix and shift that best carry paired (N, D) points onto `target`, by SVD."""
-    source_centre, target_centre = source.mean(axis=0), target.mean(axis=0)
+    source_centre, target_centre = source.sum(axis=0) / len(source), target.sum(axis=0) / len(target)
     u, _, vt = np.linalg.svd((source - source_centre).T @ (target - target_centre))
     if np.linalg.det(u @ vt) < 0:
         vt[-1] = -vt[-1]

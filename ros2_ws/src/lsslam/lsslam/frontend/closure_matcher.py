@@ -90,4 +90,4 @@ class ClosureMatcher:
 
 def _conflict(seen: Submap, other_from_seen: Pose, other: Submap) -> float:
     balance = count_votes(seen.sparse_points, other_from_seen, other.witnesses).balance
-    return np.count_nonzero(balance < 0) / max(np.count_nonzero(balance), 20)
+    return int(np.count_nonzero(balance < 0)) / max(int(np.count_nonzero(balance)), 20)

@@ -17,7 +17,7 @@ from lsslam.sensors.visibility import Outline, count_votes, drop_moving
 _CELLS = (0.25, 0.1)
 _GRID_REACH = 25.0
 _GRID_METRES = 15.0  # a grid is matched with about this many samples, times its cell
-_GRID_ITERATIONS = 5
+_GRID_ITERATIONS = 4
 _REDRAW_EVERY = 8
 _REDRAW_DISTANCE = 4.0
 _KEPT_VIEWS = 20

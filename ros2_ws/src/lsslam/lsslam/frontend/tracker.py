@@ -46,6 +46,7 @@ class Tracker:
         self._matching = ScanMatching(self._local_map)
         self._next_id = first_keyframe_id
         self._scene_doubt = 0.0
+        self._calm_keyframes = 0
         self.restart()
 
     def add_scan(self, scan: Scan) -> Step:

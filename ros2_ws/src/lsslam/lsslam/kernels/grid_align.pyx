@@ -82,6 +82,6 @@ def align(const float[:, ::1] grid, (double, double) corner, double cell, const 
             if size > 1:
                 dx, dy, dt = dx / size, dy / size, dt / size
             x, y, yaw = x + dx, y + dy, yaw + dt
-            if size < 0.05:
+            if size < 0.1:
                 break
     return x, y, yaw

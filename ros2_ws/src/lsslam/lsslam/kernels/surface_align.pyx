@@ -29,6 +29,18 @@ cdef inline Patch* bucket_of(Patch* table, unsigned int mask, unsigned int key) 
     return table + 4 * (((key >> 16) * 7919u + (key & 0xFFFF)) & mask)
 
 
+cdef inline int ways_of(const Patch* bucket, unsigned int key, int oldest) nogil:
+    """A bit for each of the cell's patches, found without a branch to mispredict."""
+    cdef int way, ways = 0
+    for way in range(4):
+        ways |= ((bucket[way].key == key) & (bucket[way].seen >= oldest)) << way
+    return ways
+
+
+cdef inline int lowest_bit(int ways) nogil:
+    return (0x12131210 >> (2 * ways)) & 3  # a table of two bits for each of the 16 values
+
+
 cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x, double y, float nx, float ny,
                          float weight, float gate, int tick, int oldest) nogil:
     cdef long long column = <long long> (x / cell + 1e12) - <long long> 1e12, row = <long long> (y / cell + 1e12) - <long long> 1e12, a, b
@@ -38,7 +50,7 @@ cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x,
     cdef unsigned int key
     cdef float dx, dy, share, miss, least, length, reach = 1 / (2.25 * cell * cell)
     cdef bint is_blob = nx == 0 and ny == 0
-    cdef int way
+    cdef int way, ways
     for b in range(row - 1, row + 2):
         for a in range(column - 1, column + 2):
             dx, dy = x - (a + 0.5) * cell, y - (b + 0.5) * cell
@@ -47,12 +59,10 @@ cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x,
                 continue
             key = key_of(a, b)
             bucket = bucket_of(table, mask, key)
-            patch, spare, least = NULL, bucket, 9 * gate * gate if is_blob else gate * gate
-            for way in range(4):
-                if bucket[way].seen < spare.seen or (bucket[way].seen == spare.seen and bucket[way].weight < spare.weight):
-                    spare = bucket + way
-                if bucket[way].key != key or bucket[way].seen < oldest:
-                    continue
+            patch, least = NULL, 9 * gate * gate if is_blob else gate * gate
+            ways = ways_of(bucket, key, oldest)
+            while ways:
+                way, ways = lowest_bit(ways), ways & (ways - 1)
                 if is_blob:
                     if bucket[way].nx != 0 or bucket[way].ny != 0:
                         continue
@@ -65,6 +75,10 @@ cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x,
                 if miss < least:
                     patch, least = bucket + way, miss
             if patch == NULL:
+                spare = bucket
+                for way in range(1, 4):
+                    if bucket[way].seen < spare.seen or (bucket[way].seen == spare.seen and bucket[way].weight < spare.weight):
+                        spare = bucket + way
                 spare[0] = [key, tick, share, nx, ny, dx, dy, 0]
                 continue
             patch.seen = tick
@@ -76,7 +90,7 @@ cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x,
             if not is_blob:
                 patch.nx += share * (nx - patch.nx)
                 patch.ny += share * (ny - patch.ny)
-                length = 1 / sqrt(patch.nx * patch.nx + patch.ny * patch.ny)
+                length = <float> 1.5 - <float> 0.5 * (patch.nx * patch.nx + patch.ny * patch.ny)  # one over its root, near one
                 patch.nx *= length
                 patch.ny *= length
 
@@ -197,10 +211,9 @@ cdef inline const Patch* nearest_patch(const Patch* bucket, unsigned int key, in
     cdef const Patch* patch = NULL
     cdef float miss, ex, ey, least = 1e9
     cdef bint is_blob = nx == 0 and ny == 0
-    cdef int way
-    for way in range(4):
-        if bucket[way].key != key or bucket[way].seen < oldest:
-            continue
+    cdef int way, ways = ways_of(bucket, key, oldest)
+    while ways:
+        way, ways = lowest_bit(ways), ways & (ways - 1)
         ex, ey = dx - bucket[way].x, dy - bucket[way].y
         if bucket[way].nx == 0 and bucket[way].ny == 0:
             if not is_blob:

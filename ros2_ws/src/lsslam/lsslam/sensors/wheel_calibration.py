@@ -24,7 +24,7 @@ def travel(motion: tuple[float, float, float]) -> float:
 
 class WheelCalibration:
     def __init__(self) -> None:
-        self._information = np.diag(_PRIOR_SIGMAS**-2)
+        self._covariance = np.diag(_PRIOR_SIGMAS**2)
         self._errors = [0.0] * 6
         self._scale_doubts = _PRIOR_SIGMAS[0] ** 2, _PRIOR_SIGMAS[4] ** 2
         self._noise = _PRIOR_NOISE
@@ -60,15 +60,16 @@ class WheelCalibration:
         x, y, yaw = matched_motion  # regressing on the wheels' own noise would shrink every scale toward zero
         sin, versine = math.sin(yaw), math.cos(yaw) - 1
         design = np.array([[x, -y, versine, -sin, 0, 0], [y, x, sin, versine, 0, 0], [0, 0, 0, 0, yaw, x]])
-        miss = np.subtract(matched_motion, self.correct(wheel_motion))
-        miss[2] = math.remainder(miss[2], math.tau)
+        claimed = self.correct(wheel_motion)
+        miss = np.array([x - claimed.x, y - claimed.y, math.remainder(yaw - claimed.yaw, math.tau)])
         variances = self.variances(wheel_motion)
         weight = loosen(scan_information, np.diag(variances))
         seen = weight.diagonal() * variances > 0.8
         self._squares += seen * np.minimum(miss**2, _OUTLIER_CHI2 * variances) / (travel(wheel_motion) + 0.01)
         self._counts += seen
         self._noise = np.maximum(self._squares / self._counts, _LEAST_NOISE)
-        projected = design.T @ weight / (1 + miss @ weight @ miss / _OUTLIER_CHI2)
-        self._information += projected @ design
-        self._scale_doubts = 1 / self._information[0, 0], 1 / self._information[4, 4]
-        self._errors = (self._errors + np.linalg.solve(self._information, projected @ miss)).tolist()
+        spread = self._covariance @ design.T
+        gain = spread @ loosen(weight / (1 + miss @ weight @ miss / _OUTLIER_CHI2), design @ spread)
+        self._covariance = self._covariance - gain @ spread.T
+        self._scale_doubts = float(self._covariance[0, 0]), float(self._covariance[4, 4])
+        self._errors = (self._errors + gain @ miss).tolist()

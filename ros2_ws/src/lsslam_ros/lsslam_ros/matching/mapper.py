@@ -5,21 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from lsslam.findings import Findings
 from lsslam.frontend.loop_closer import LoopCloser
 from lsslam.frontend.tracker import Tracker
-from lsslam.geometry import IDENTITY, Pose
-from lsslam.records import Correction, Edge, Keyframe, MapContents, Scan, Step
+from lsslam.geometry import Pose
+from lsslam.records import Correction, Edge, MapContents, Scan, Step
 from lsslam.settings import Settings
 from lsslam_ros.core.chains import NO_KEYFRAME, Chains
 from lsslam_ros.core.relay import Fix, Origin
 from lsslam_ros.matching.joining import Hint, Welcome
 from lsslam_ros.matching.uplink import Uplink
 from lsslam_ros.shell.worker import Worker
-
-_SAME_PLACE = Edge(0, 0, IDENTITY, 1e6 * np.eye(3))
 
 
 class Mapper:
@@ -37,7 +33,6 @@ class Mapper:
         self._settings, self._uplink, self._searcher, self._call_soon = settings, uplink, searcher, call_soon
         self._tracker, self._chains = Tracker(settings, findings), Chains()
         self._hint = Hint()
-        self._keyframe: Keyframe | None = None
         self._closer = LoopCloser(settings)  # The searcher's thread alone uses it.
         self._correction: Correction | None = None
 
@@ -47,12 +42,7 @@ class Mapper:
 
     def add_scan(self, scan: Scan, origin: Origin) -> Fix:
         record = self.state == "mapping"
-        step = self._tracker.add_scan(scan)
-        self._keyframe = step.keyframe or self._keyframe
-        if record and self._keyframe and not step.keyframe and self._hint != Hint():
-            # A hint is tried with a keyframe, and a robot that stands still makes none: repeat the last.
-            step = Step(step.tracking, self._keyframe._replace(wheel_motion=None), _SAME_PLACE)
-        fix = self._chains.add(step, origin, record)
+        fix = self._chains.add(self._tracker.add_scan(scan), origin, record)
         if record and fix.step.tracking.keyframe != NO_KEYFRAME:
             self._uplink.send(fix)
             self._search_from(fix.step)
@@ -73,7 +63,9 @@ class Mapper:
             self._tracker.restart()
 
     def suggest(self, map_from_base: Pose) -> None:
+        """A hint is tried with a keyframe, and a robot that stands still would make none."""
         self._hint = Hint(map_from_base)
+        self._tracker.want_keyframe()
 
     def correct(self, correction: Correction) -> None:
         """Each is whole, so a searcher that is behind takes only the newest."""

@@ -147,12 +147,12 @@ function drawChart() {
   const across = (seconds) => left + (seconds / duration) * chartWidth();
   const up = (share) => top + (1 - share) * (chart.clientHeight - top - bottom);
 
-  pen.fillStyle = colour("weak");
+  Object.assign(pen, { fillStyle: colour("weak"), globalAlpha: 0.4 });
   for (const [first, last] of drawing.weak) {
     const [start, end] = [across(drawing.seconds[first]), across(drawing.seconds[last])];
     pen.fillRect(start - 1, up(1), end - start + 2, up(0) - up(1));
   }
-  Object.assign(pen, { fillStyle: colour("faint"), textAlign: "right" });
+  Object.assign(pen, { fillStyle: colour("faint"), globalAlpha: 1, textAlign: "right" });
   for (const share of [0, drawing.weakQuality, 1]) {
     strokeLines(pen, [[[across(0), up(share)], [across(duration), up(share)]]], "rule", 1);
     pen.fillText(`${Math.round(share * 100)}%`, left - 6, up(share) + 4);

@@ -11,12 +11,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from sensor_msgs.msg import LaserScan
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 
 from lsslam.geometry import Array, Pose
 from lsslam.records import OccupancyMap
 from lsslam.sensors import messages as raw
 from lsslam_ros.messages.extras import quaternion_of, yaw_of
-from tf2_msgs.msg import TFMessage
 
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 _LAST_NANOSECOND = 2**31 * 10**9 - 1

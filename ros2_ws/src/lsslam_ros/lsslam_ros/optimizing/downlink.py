@@ -9,6 +9,7 @@ from collections.abc import Callable
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from lsslam_msgs import msg
 from rclpy.node import Node
+from tf2_msgs.msg import TFMessage
 
 from lsslam.settings import Settings
 from lsslam_ros.core.open_map import OpenMap
@@ -17,7 +18,6 @@ from lsslam_ros.messages import graph, topics
 from lsslam_ros.messages.standard import header, pose_message
 from lsslam_ros.shell.loop import Loop
 from lsslam_ros.shell.map_transform import MapTransform
-from tf2_msgs.msg import TFMessage
 
 _NOTICEABLE = 1e-6
 

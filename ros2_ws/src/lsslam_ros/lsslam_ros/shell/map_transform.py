@@ -5,13 +5,13 @@ from __future__ import annotations
 import time
 
 from rclpy.publisher import Publisher
+from tf2_msgs.msg import TFMessage
 
 from lsslam.geometry import Pose
 from lsslam.settings import Settings
 from lsslam_ros.core.relay import Fix
 from lsslam_ros.messages.standard import planar_link, tf_message, time_message
 from lsslam_ros.shell.loop import Loop
-from tf2_msgs.msg import TFMessage
 
 _FARTHEST_CLOCK = 10 * 10**9
 

@@ -14,6 +14,7 @@ from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2
+from tf2_msgs.msg import TFMessage
 
 from lsslam.errors import InputError
 from lsslam.sensors import messages as raw
@@ -21,7 +22,6 @@ from lsslam_ros.core.pacing import Pacer
 from lsslam_ros.messages import standard, topics
 from lsslam_ros.messages.extras import CLOUDS_ARE_OFF, cloud_message
 from lsslam_ros.shell.process import Stopped
-from tf2_msgs.msg import TFMessage
 
 GROUND_TRUTH = "ground_truth"
 

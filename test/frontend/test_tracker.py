@@ -71,3 +71,10 @@ def test_a_sweep_is_found_from_sudden_spins_without_any_time_fields(direction):
     stamps, poses, _ = slam.back_end.trajectory()
     found = run.true_pose(stamps[0]).apply(poses[:, :2])
     assert np.sqrt(np.mean((found - run.true_poses(stamps)[:, :2]) ** 2)) < 0.015
+
+
+def test_passers_by_do_not_drag_the_pose_along_a_bare_corridor():
+    run = Run(scene("corridors", walkers=20, metres=50.0))
+    scans = list(run.scans())
+    true = run.true_pose(scans[0].stamp).to(run.true_pose(scans[-1].stamp))
+    assert true.to(last_pose(scans)).distance < 0.3

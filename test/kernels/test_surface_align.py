@@ -44,7 +44,7 @@ def test_the_normal_equations_agree_with_finite_differences():
     jacobian, residuals = slopes(distances, np.zeros(4)), distances(np.zeros(4))
     expected = (jacobian.T / (variances + residuals**2 / 64)) @ np.column_stack([jacobian, residuals])
     system = np.empty((4, 5))
-    surface_align.align(table, CELL, 1, np.float32(samples), start, start, LOOSE, NOISE, FAR, 0.0, 1, system)
+    surface_align.align(table, CELL, 1, np.float32(samples), start, start, LOOSE, NOISE, FAR, 0.0, False, 1, system)
     np.testing.assert_allclose(system, expected, rtol=0.01, atol=1e-3 * abs(expected[:, 4]).max() + 300)
     np.testing.assert_allclose(system[:, 4], expected[:, 4], atol=0.01 * abs(expected[:, 4]).max())
 

@@ -16,7 +16,7 @@ PLACED = 0
 
 _ABSENT = -1
 # Real lidars drift by more than their noise explains, so paths are taken to be this much less sure than their edges.
-_DOUBT_FACTOR = 2.5
+_DOUBT_FACTOR = 4.5
 _DOUBT_FLOOR = np.diag([0.003, 0.003, 0.0008]) ** 2
 
 

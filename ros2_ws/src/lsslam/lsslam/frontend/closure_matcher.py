@@ -48,7 +48,7 @@ class Submap:
 class Comparison(NamedTuple):
     old_from_new: Pose
     information: Array
-    """Of one keyframe's worth of the match; singular if the place is a bare corridor."""
+    """Singular if the place is a bare corridor."""
     overlap: float
     """The share of the new samples that lie on old surfaces."""
     conflict: float
@@ -80,7 +80,7 @@ class ClosureMatcher:
         self._surfaces.insert(old.samples, Pose(), old.noise)
         match = self._surfaces.align(new.samples, near, expected, _PRIOR_SIGMAS, max(old.noise, new.noise))
         conflict = max(_conflict(new, match.pose, old), _conflict(old, match.pose.inverse(), new))
-        return Comparison(match.pose, match.information / len(new.witnesses), match.fit, conflict)
+        return Comparison(match.pose, match.information, match.fit, conflict)
 
     def _make_view(self, keyframe_id: int) -> _View:
         _, _, points, origin, *_ = self._graph.keyframes[keyframe_id]

@@ -66,6 +66,10 @@ class LocalMap:
         else:
             self._mark(self._views[-1])
 
+    def be_wary(self, is_wary: bool) -> None:
+        """Whether surfaces count only once two keyframes in a row saw them, lest a passer-by be the only landmark."""
+        self._surfaces.is_wary = is_wary
+
     def align(
         self, samples: Array, start: Pose, prior: Pose, sigmas: tuple[float, float, float], noise: float
     ) -> Match:

@@ -9,7 +9,7 @@ import numpy as np
 from lsslam.frontend.closure_matcher import ClosureMatcher, Comparison, Submap
 from lsslam.frontend.rejoiner import Rejoiner
 from lsslam.frontend.search import SearchGrid, Window
-from lsslam.geometry import Array, Pose, invert, loosen, wrap
+from lsslam.geometry import Array, Pose, invert, loosen, ramp, wrap
 from lsslam.keyframe_graph import PLACED, KeyframeGraph
 from lsslam.records import Correction, Edge, Keyframe, MapContents
 from lsslam.sensors.samples import spread_out
@@ -28,7 +28,7 @@ _NEW_OFFSETS = (0, -3)
 _LONG_OFFSETS = (0, -3, -6, -10, -15, -20)
 _MOST_CONFLICT = 0.2
 _RIVAL_SHARE = 0.85
-_CLOSURE_SHARE = 0.15  # of a match's information
+_UNREST_DOUBT = np.diag([0.006, 0.006, 0.0015]) ** 2  # for a match between views that do not quite agree
 _OPEN_INFORMATION = np.eye(3)
 _FOUND_INFORMATION = np.diag(np.array([0.1, 0.1, 0.03]) ** -2)
 
@@ -194,13 +194,13 @@ class LoopCloser:
 
     def _edge(self, old: Submap, new: Submap, comparison: Comparison) -> Edge:
         """The match is between submaps, so each anchor's doubt within its own submap is added."""
-        graph, doubt = self._graph, np.zeros((3, 3))
+        graph, doubt = self._graph, ramp(comparison.conflict, 0.0, 0.03) ** 2 * _UNREST_DOUBT
         for submap, new_from_anchor in ((old, comparison.old_from_new.inverse()), (new, Pose())):
             slot = graph.slots.get((submap.anchor - 1, submap.anchor))
             if slot is not None:
                 carry = new_from_anchor.adjoint()
-                doubt += 2 * carry @ invert(graph.information[slot]) @ carry.T
-        information = loosen(_CLOSURE_SHARE * comparison.information, doubt) + _OPEN_INFORMATION
+                doubt += 0.5 * carry @ invert(graph.information[slot]) @ carry.T
+        information = loosen(comparison.information, doubt) + _OPEN_INFORMATION
         return Edge(old.anchor, new.anchor, comparison.old_from_new, information, is_closure=True)
 
 

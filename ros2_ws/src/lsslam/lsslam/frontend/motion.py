@@ -9,13 +9,14 @@ from typing import NamedTuple
 from lsslam.findings import Findings
 from lsslam.frontend.surface_map import Match
 from lsslam.frontend.wheels import Wheels
-from lsslam.geometry import IDENTITY, Pose
+from lsslam.geometry import IDENTITY, Pose, ramp
 from lsslam.records import Scan
 from lsslam.sensors.lidar_model import LidarModel
 from lsslam.sensors.wheel_calibration import travel
 
 _WHEEL_SLACK, _COASTING_SLACK = 0.05, 0.5  # a prediction's sigma for each unit of travel
 _SURPRISE_RATE = 0.02
+_AXIS_MEMORY = 10.0  # metres
 _LONGEST_COAST = 1.0
 _VELOCITY_BASELINE = 0.07  # seconds; two lidars' scans may be an instant apart
 _LESSON_EVERY = 5  # scans, once the sweep is known
@@ -44,6 +45,7 @@ class MotionModel:
         self.wheels = Wheels(findings)
         self.pose = IDENTITY
         self._findings = findings
+        self._axis, self._axis_travel = 0j, 0.0
         self._position_variance = self._yaw_variance = 1e-4
         self.restart()
 
@@ -88,7 +90,7 @@ class MotionModel:
             self._learn_timing(scan, lidar, prediction, match, step)
         self.wheels.judge(prediction.wheel_step, step, scene_doubt)
         self.pose, self._previous = match.pose, (scan, lidar)
-        self._update_velocity(prediction.seconds)
+        self._update_velocity(prediction.seconds, prediction.uses_wheels)
 
     def within(self, scan: Scan, lidar: LidarModel, seconds: float) -> Pose:
         """The motion from the middle of the scan's sweep."""
@@ -135,16 +137,27 @@ class MotionModel:
             assert previous.odometry is not None and scan.odometry is not None
             lidar.lag.learn(previous.odometry, scan.odometry, step.yaw, self.wheels.calibration.turn_scale)
 
-    def _update_velocity(self, seconds: float) -> None:
+    def _update_velocity(self, seconds: float, uses_wheels: bool) -> None:
         self._clock += seconds
         for then, pose in reversed(self._history):
             span = self._clock - then
             if span >= _VELOCITY_BASELINE:
                 x, y, turn = pose.to(self.pose)
                 cos, sin = math.cos(turn / 2), math.sin(turn / 2)
-                self._velocity = ((cos * x + sin * y) / span, (cos * y - sin * x) / span, turn / span)
+                step = complex(cos * x + sin * y, cos * y - sin * x)
+                if not uses_wheels:
+                    step = self._along_usual_axis(step)
+                self._velocity = (step.real / span, step.imag / span, turn / span)
                 break
         self._history.append((self._clock, self.pose))
+
+    def _along_usual_axis(self, step: complex) -> complex:
+        """A robot that has always driven along one axis of its own will not coast sideways along a bare wall."""
+        kept = math.exp(-abs(step) / _AXIS_MEMORY)
+        self._axis = kept * self._axis + step * step / (abs(step) + 1e-9)  # doubled angles, so reversing agrees
+        self._axis_travel = kept * self._axis_travel + abs(step)
+        mirrored = step.conjugate() * self._axis / (abs(self._axis) + 1e-9)
+        return step + 0.25 * ramp(abs(self._axis) / (self._axis_travel + 0.1), 0.6, 0.85) * (mirrored - step)
 
 
 def _is_plausible(change: Pose, seconds: float) -> bool:

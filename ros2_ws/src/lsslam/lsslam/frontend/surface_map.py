@@ -41,6 +41,7 @@ class SurfaceMap:
     def __init__(self, memory: int) -> None:
         self._table = np.zeros((_BUCKETS, 4, 8), np.float32)
         self._memory = memory
+        self.is_wary = False
         self._tick = 0
         self._oldest = 1
 
@@ -65,6 +66,6 @@ class SurfaceMap:
         system = np.empty((4, 5))
         x, y, yaw, twist, fit = surface_align.align(
             self._table, _CELL, self._oldest, samples, start, prior, sigmas,
-            noise, FAR, SLIDE, _ITERATIONS, system
+            noise, FAR, SLIDE, self.is_wary, _ITERATIONS, system
         )  # fmt: skip
         return Match(IDENTITY @ (x, y, yaw), twist, fit, system)

@@ -25,9 +25,9 @@ _HOPELESS_NOISE = 0.15
 _BRISK_TURN = 0.06  # radians a scan
 _UNSTEADY_SWEEP = 0.03  # radians by which a sweep strays from a steady turn
 _NEGLIGIBLE_TWIST = 0.0005
-_CALM, _RESTLESS = 0.05, 0.11  # the local map's unrest
-_EDGE_SHARE = 0.3  # of a match's information: both ends are noisy, and so is the map between them
-_UNREST_DRIFT = np.diag([0.003, 0.003, 0.0012]) ** 2  # for each edge, where scans do not quite agree
+_STIRRING, _CALM, _RESTLESS = 0.012, 0.05, 0.11  # the local map's unrest
+_EDGE_GAIN = 1.5  # on a match's information, whose variances are set wide to keep the fit robust
+_UNREST_DRIFT = np.diag([0.0025, 0.0025, 0.0009]) ** 2  # for each edge, where scans do not quite agree
 _VAGUE = np.eye(3)
 
 _Skew = tuple[Pose, Pose]
@@ -119,6 +119,7 @@ class Tracker:
                 "Check the lidar, or the simulator's noise setting.",
             )
             return Match.blind(prediction.pose, 0.0)
+        self._local_map.be_wary(prediction.uses_wheels and self._local_map.unrest > _STIRRING)
         return self._matching.match(samples, prediction, self._motion.pose, noise, self._scene_doubt)
 
     def _is_keyframe(self, scan: Scan, match: Match, may_be_skewed: bool) -> bool:
@@ -141,7 +142,7 @@ class Tracker:
         wheels, unrest, previous = self._motion.wheels, self._local_map.unrest, self._local_from_keyframe
         self._scene_doubt = ramp(unrest, _CALM, _RESTLESS) * wheels.merit
         matched = previous.to(match.pose) if previous else IDENTITY
-        stretch = wheels.finish_stretch(matched, _EDGE_SHARE * match.information, self._scene_doubt)
+        stretch = wheels.finish_stretch(matched, _EDGE_GAIN * match.information, self._scene_doubt)
         information = loosen(stretch.information, ramp(unrest, 0.002, 0.015) ** 2 * _UNREST_DRIFT)
         keyframe = Keyframe(self._next_id, scan.stamp, points, scan.origin, scan.open_ends, stretch.wheel_motion)
         self._local_from_keyframe = match.pose

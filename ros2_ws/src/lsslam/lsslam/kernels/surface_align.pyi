@@ -16,6 +16,7 @@ def align(
     noise: float,
     far: float,
     slide: float,
+    is_wary: bool,
     iterations: int,
     system: Array,
 ) -> tuple[float, float, float, float, float]: ...

@@ -3,8 +3,10 @@
 """A hash table of small surface patches, and point-to-line Gauss-Newton against it.
 
 The table is (buckets, 4, 8) float32 with a power of two of buckets. A patch holds its cell's key and the tick at
-which it was last seen (both int32), its weight, its normal (zero for a blob), its mean point from the cell's
-centre, and its variance. Patches last seen before `oldest` count as absent.
+which it was last seen, doubled and plus one if it was also seen just before (both int32), its weight,
+ its normal (zero for a blob), its mean point from the cell's
+centre, and its variance. Patches last seen
+before the tick `oldest` count as absent.
 """
 
 from libc.math cimport M_PI, cos, fabs, floor, fmax, fmin, remainder, sin, sqrt
@@ -19,6 +21,7 @@ cdef struct Patch:
 
 cdef struct Row:
     float jx, jy, jt, jw, residual, weight, variance, share, aside, px, py
+    bint is_fleeting
 
 
 cdef inline unsigned int key_of(long long column, long long row) nogil:
@@ -33,7 +36,7 @@ cdef inline int ways_of(const Patch* bucket, unsigned int key, int oldest) nogil
     """A bit for each of the cell's patches, found without a branch to mispredict."""
     cdef int way, ways = 0
     for way in range(4):
-        ways |= ((bucket[way].key == key) & (bucket[way].seen >= oldest)) << way
+        ways |= ((bucket[way].key == key) & (bucket[way].seen >= 2 * oldest)) << way
     return ways
 
 
@@ -79,9 +82,10 @@ cdef inline void add_hit(Patch* table, unsigned int mask, double cell, double x,
                 for way in range(1, 4):
                     if bucket[way].seen < spare.seen or (bucket[way].seen == spare.seen and bucket[way].weight < spare.weight):
                         spare = bucket + way
-                spare[0] = [key, tick, share, nx, ny, dx, dy, 0]
+                spare[0] = [key, 2 * tick, share, nx, ny, dx, dy, 0]
                 continue
-            patch.seen = tick
+            if patch.seen < 2 * tick:
+                patch.seen = 2 * tick + (patch.seen >= 2 * tick - 4)
             patch.weight += share
             share /= patch.weight
             patch.variance = (1 - share) * (patch.variance + share * least)
@@ -160,7 +164,7 @@ cdef inline void accumulate(Row* rows, Py_ssize_t count, float softness, double*
 
 
 cdef inline bint drop_sliding(Row* rows, Py_ssize_t count, const double* system, float slide) nogil:
-    """If the pose has a weak direction, take it out of each row whose point would only slide along its surface."""
+    """If the pose has a weak direction, take it out of each fleeting row and each that would only slide along it."""
     cdef double total = system[0] + system[6], lever = sqrt(system[12] / total + 0.25)
     cdef double xx = system[0] + 1e-9 * total, xy = system[1], xt = system[2] / lever
     cdef double yy = system[6] + 1e-9 * total, yt = system[7] / lever, tt = system[12] / (lever * lever) + 1e-9 * total
@@ -183,7 +187,7 @@ cdef inline bint drop_sliding(Row* rows, Py_ssize_t count, const double* system,
     for i in range(count):
         along = rows[i].jx * x + rows[i].jy * y + rows[i].jt * t / lever
         mx, my = x - rows[i].py * t / lever, y + rows[i].px * t / lever
-        if along * along < slide * slide * (mx * mx + my * my):
+        if rows[i].is_fleeting or along * along < slide * slide * (mx * mx + my * my):
             rows[i].jx -= along * x
             rows[i].jy -= along * y
             rows[i].jt -= along * t * lever
@@ -231,7 +235,7 @@ cdef inline const Patch* nearest_patch(const Patch* bucket, unsigned int key, in
 
 
 cdef inline Py_ssize_t pair_up(Patch* patches, unsigned int mask, double cell, int oldest, const float* sample,
-                               Py_ssize_t total, const double* state, float noise, float far, Row* rows) nogil:
+                               Py_ssize_t total, const double* state, float noise, float far, bint is_wary, Row* rows) nogil:
     """One row for each sample on a line, and two for each on a blob. `state` is x, y, yaw and twist."""
     cdef float cosine = cos(state[2]), sine = sin(state[2]), scale = 1 / cell, side = cell, fading = 1 / (far * far)
     cdef long long first_column = <long long> floor(state[0] / cell) - 8192, first_row = <long long> floor(state[1] / cell) - 8192
@@ -240,6 +244,7 @@ cdef inline Py_ssize_t pair_up(Patch* patches, unsigned int mask, double cell, i
     cdef int column, row
     cdef unsigned int key
     cdef const Patch* patch
+    cdef bint is_fleeting
     cdef Py_ssize_t i, count = 0
     sample -= 6
     for i in range(total):
@@ -256,30 +261,33 @@ cdef inline Py_ssize_t pair_up(Patch* patches, unsigned int mask, double cell, i
         if patch == NULL:
             continue
         share = <float> 0.3 if nx == 0 and ny == 0 else 1
+        is_fleeting = is_wary and not patch.seen & 1
+        share *= <float> 0.1 if is_fleeting else 1
         dx, dy = dx - patch.x, dy - patch.y
         ex, ey = cosine * dx + sine * dy, cosine * dy - sine * dx
         variance = noise * noise * (1 + (px * px + py * py) * fading)
         variance = variance * (<float> 0.5 + <float> 0.5 / sample[4] + 1 / (1 + patch.weight)) + patch.variance
         if patch.nx == 0 and patch.ny == 0:
             variance = 2 * variance + <float> 0.0004
-            rows[count] = [1, 0, -py, -py * sample[5], ex, 0, variance, 1, ey * ey, px, py]
-            rows[count + 1] = [0, 1, px, px * sample[5], ey, 0, variance, 1, ex * ex, px, py]
+            rows[count] = [1, 0, -py, -py * sample[5], ex, 0, variance, 0.1 if is_fleeting else 1, ey * ey, px, py, is_fleeting]
+            rows[count + 1] = [0, 1, px, px * sample[5], ey, 0, variance, 0.1 if is_fleeting else 1, ex * ex, px, py, is_fleeting]
             count += 2
         else:
             nx, ny = cosine * patch.nx + sine * patch.ny, cosine * patch.ny - sine * patch.nx
             u = px * ny - py * nx
-            rows[count] = [nx, ny, u, u * sample[5], nx * ex + ny * ey, 0, variance, share, 0, px, py]
+            rows[count] = [nx, ny, u, u * sample[5], nx * ex + ny * ey, 0, variance, share, 0, px, py, is_fleeting]
             count += 1
     return count
 
 
 def align(const float[:, :, ::1] table, double cell, int oldest, const float[:, ::1] samples,
           (double, double, double) start, (double, double, double) prior, (double, double, double) sigmas,
-          float noise, float far, float slide, int iterations, double[:, ::1] system):
+          float noise, float far, float slide, bint is_wary, int iterations, double[:, ::1] system):
     """Fit the pose, and a twist: a further turn of each sample by twist * phase.
 
     `sigmas` hold the position and the yaw to `prior`, and the twist to zero. The loss is Cauchy's, wide in the first
     two iterations. Samples choose their patches again whenever the pose has moved by more than the noise.
+    When `is_wary`, a patch that was not seen twice in a row counts little, and not at all in a weak direction.
     `system` receives [H | g] of the samples alone, for steps in the samples' frame.
     Returns x, y, yaw, twist, and the share of the weighted samples that fit.
     """
@@ -301,7 +309,7 @@ def align(const float[:, :, ::1] table, double cell, int oldest, const float[:, 
             is_fresh = strayed > noise
             if is_fresh:
                 count = pair_up(<Patch*> &table[0, 0, 0], table.shape[0] - 1, cell, oldest, &samples[0, 0], total, state,
-                                noise, far, rows)
+                                noise, far, is_wary, rows)
                 cosine, sine, strayed = cos(state[2]), sin(state[2]), 0
             accumulate(rows, count, softness, work)
             if is_fresh and count and drop_sliding(rows, count, work, slide):

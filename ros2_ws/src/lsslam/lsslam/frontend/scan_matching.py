@@ -11,6 +11,7 @@ from lsslam.records import Scan
 from lsslam.sensors.deskew import deskew
 from lsslam.sensors.samples import make_samples
 
+_CHANCE_FIT = 0.08
 _WIDEST_LOOK = 6.0
 _TRIAL_SIGMAS = (0.1, 0.1, 0.01)
 _RIGID = (1e-5, 1e-5, 1e-5)
@@ -35,7 +36,7 @@ class ScanMatching:
                 near = self._stay_near(samples, prediction, noise)
                 match = match if match.fit > near.fit + lead else near
         self._usual_fit += 0.1 * (match.fit - self._usual_fit)
-        return match
+        return match if match.fit > _CHANCE_FIT else Match.blind(guess, match.fit)
 
     def fit_with_sweep(self, scan: Scan, prediction: Prediction, seconds: float, noise: float) -> float:
         """The best fit at a steady turn, whether the stamp names the sweep's start, its middle or its end."""

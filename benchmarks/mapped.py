@@ -29,8 +29,7 @@ def recorded_scans(path: Path) -> Iterator[Scan]:
 def map_scans(scans: Iterable[Scan]) -> Mapped:
     """With the defaults, as `lsslam map` does it."""
     slam = Slam(Settings(), Findings())
-    for scan in scans:
-        slam.add_scan(scan)
+    slam.add_scans(scans)
     slam.finish(refine=False)
     unrefined = slam.back_end.trajectory()
     slam.back_end.refine()

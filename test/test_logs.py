@@ -13,8 +13,7 @@ LIMITS = {"intel": (0.0170, 0.30), "aces": (0.0370, 0.36), "fr079": (0.0430, 0.4
 
 def mapped(log):
     slam = Slam(Settings(), Findings())
-    for scan in open_recording(log, Settings(), Findings()).scans():
-        slam.add_scan(scan)
+    slam.add_scans(open_recording(log, Settings(), Findings()).scans())
     slam.finish(refine=False)
     return slam.back_end
 

@@ -1,5 +1,6 @@
-from functools import cache
+from functools import itertools
 
+import cache
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
@@ -19,8 +20,7 @@ SEED = 1
 
 def mapped(scans, earlier=None):
     slam = Slam(Settings(), Findings(), earlier)
-    for scan in scans:
-        slam.add_scan(scan)
+    slam.add_scans(scans)
     slam.finish(refine=True)
     return slam.back_end
 
@@ -85,10 +85,9 @@ def test_ten_laps_in_one_session_leave_at_most_twice_the_keyframes_of_one():
 
 def test_a_store_written_piece_by_piece_ends_as_the_whole_map(tmp_path):
     slam, store = Slam(Settings(), Findings()), MapStore(tmp_path / "grown.lsslam")
-    for count, scan in enumerate(visit(0, "demo", metres=110.0).scans()):
-        slam.add_scan(scan)
-        if count % 37 == 0:
-            store.write(slam.back_end.take_changes())
+    is_due = itertools.cycle([True] + 36 * [False])
+    scans = visit(0, "demo", metres=110.0).scans()
+    slam.add_scans(scans, lambda: next(is_due) and store.write(slam.back_end.take_changes()))
     slam.finish(refine=True)
     store.write(slam.back_end.take_changes())
     store.close()

@@ -24,8 +24,7 @@ LIMITS = {
 
 def mapped(run):
     slam = Slam(Settings(), Findings())
-    for scan in run.scans():
-        slam.add_scan(scan)
+    slam.add_scans(run.scans())
     slam.finish(refine=True)
     return slam.back_end
 

@@ -65,8 +65,7 @@ def test_a_sweep_is_found_from_sudden_spins_without_any_time_fields(direction):
     whole = scene("fast_turns", small=True, driver=sudden)
     run = Run(scene("fast_turns", small=True, driver=sudden, lidars=(whole.lidars[0]._replace(sweep=direction),)))
     slam = Slam(Settings(), Findings())
-    for scan in run.scans():
-        slam.add_scan(scan._replace(sweep_seconds=0.0))
+    slam.add_scans(scan._replace(sweep_seconds=0.0) for scan in run.scans())
     slam.finish(refine=False)
     stamps, poses, _ = slam.back_end.trajectory()
     found = run.true_pose(stamps[0]).apply(poses[:, :2])

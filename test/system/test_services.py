@@ -142,8 +142,7 @@ def test_the_robot_is_found_in_a_map_and_stays_found_when_the_optimizer_restarts
 def test_initialpose_places_a_robot_that_stands_still(system, mode):
     """The bare ring looks the same when turned by half, so no search of the whole map can be sure."""
     run, slam = short_run(furniture="none"), Slam(Settings(), Findings())
-    for scan in run.scans():
-        slam.add_scan(scan)
+    slam.add_scans(run.scans())
     slam.finish(refine=False)
     save_store(system.folder / "ring.lsslam", slam.back_end.contents())
     mount, odometry, *rest = messages_of(run, end=0.3)

@@ -1,4 +1,4 @@
-"""Mapping a recording from Python."""
+"""Mapping a recording without ROS: what `lsslam map` and the Python API share."""
 
 from __future__ import annotations
 
@@ -7,13 +7,17 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
+from lsslam.backend.back_end import BackEnd
+from lsslam.errors import InputError
 from lsslam.findings import Findings
+from lsslam.formats.atomic import make_folder
 from lsslam.formats.map_files import MapResult, keep_earlier_map, write_map_files
 from lsslam.formats.recording import open_recording
 from lsslam.formats.settings_file import load_settings
-from lsslam.formats.store import STORE_NAME, load_store, save_store
+from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store
 from lsslam.mapping.renderer import draw_map
-from lsslam.records import OccupancyMap, Trajectory
+from lsslam.records import MapContents, OccupancyMap, Trajectory
+from lsslam.settings import Settings
 from lsslam.slam import Slam
 
 
@@ -30,19 +34,36 @@ def map_recording(
     findings = Findings()
     settings = load_settings(None, [f"{name}={value}" for name, value in parameters.items()], findings)
     recording = open_recording(Path(path), settings, findings)
-    slam = Slam(
-        settings, findings, load_store(Path(settings.map_file_name)).contents if settings.map_file_name else None
-    )
-    for scan in recording.scans():
-        slam.add_scan(scan)
+    slam = Slam(settings, findings, load_resumed(settings.map_file_name))
+    slam.add_scans(recording.scans())
     slam.finish(refine=settings.refine_before_save)
-    contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
-    mapped = MappedRecording(trajectory, draw_map(contents, settings.resolution), findings.warnings())
+    result = drawn_result(slam.back_end, Path(path), recording.odometry_source, settings, findings)
     if output is not None:
+        make_folder(Path(output))
         keep_earlier_map(Path(output))
-        save_store(Path(output, STORE_NAME), contents, {"settings": dataclasses.asdict(settings)})
-        source, odometry = Path(path).absolute().name, recording.odometry_source
-        write_map_files(
-            Path(output), MapResult(contents, trajectory, mapped.occupancy, settings, source, odometry, mapped.warnings)
-        )
-    return mapped
+        store_in(Path(output), result.contents, settings)
+        write_map_files(Path(output), result)
+    return MappedRecording(result.trajectory, result.occupancy, findings.warnings())
+
+
+def load_resumed(name: Path | str) -> MapContents | None:
+    if not name:
+        return None
+    path = Path(name, STORE_NAME) if Path(name).is_dir() else Path(name)
+    if path.suffix in (".yaml", ".yml", ".pgm", ".png") and not is_store(path):
+        raise InputError(f"{path}: an image of a map holds no scans, so it cannot be continued. Give a {STORE_NAME}.")
+    return load_store(path).contents
+
+
+def store_in(folder: Path, contents: MapContents, settings: Settings) -> None:
+    save_store(folder / STORE_NAME, contents, {"settings": dataclasses.asdict(settings)})
+
+
+def drawn_result(back_end: BackEnd, source: Path, odometry: str, settings: Settings, findings: Findings) -> MapResult:
+    contents = back_end.contents()
+    try:
+        occupancy = draw_map(contents, settings.resolution, findings)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    name = source.absolute().name
+    return MapResult(contents, back_end.trajectory(), occupancy, settings, name, odometry, findings.warnings())

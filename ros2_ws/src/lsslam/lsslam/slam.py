@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+
 from lsslam.backend.back_end import BackEnd
 from lsslam.findings import Findings
 from lsslam.frontend.loop_closer import LoopCloser
@@ -11,38 +14,37 @@ from lsslam.records import MapContents, Scan
 from lsslam.sensors.samples import sees_all_round
 from lsslam.settings import Settings
 
+_FIRST_LOOK = 20  # scans
 _REHEARSAL_SCANS = 1200
 _REHEARSAL_POINTS = 2_000_000
 _SLOW_SWEEP = 0.04
 
 
 class Slam:
-    """A spinning lidar's first scans are tracked twice: once to learn its sweep, and again to map with that known."""
-
     def __init__(self, settings: Settings, findings: Findings, resumed: MapContents | None = None) -> None:
         first_id = resumed.next_keyframe_id if resumed else 0
-        self._findings = findings
+        self._settings, self._findings = settings, findings
         self._tracker = Tracker(settings, findings, first_id)
-        self._rehearsal: Tracker | None = Tracker(settings, Findings())
-        self._rehearsed: list[Scan] = []
         self._closer = LoopCloser(settings, resumed)
         self.back_end = BackEnd(settings, resumed, hold=first_id)
         if settings.map_start_pose:
             self._closer.suggest(Pose(*settings.map_start_pose))
 
-    def add_scan(self, scan: Scan) -> None:
-        if self._rehearsal is None:
-            self._map(scan)
-            return
-        self._rehearsal.add_scan(scan)
-        self._rehearsed.append(scan)
-        count = len(self._rehearsed)
-        is_enough = count >= _REHEARSAL_SCANS or count * len(scan.points) >= _REHEARSAL_POINTS
-        if is_enough or self._rehearsal.knows_timing or (count == 20 and not any(map(_spins, self._rehearsed))):
-            self._end_rehearsal()
+    def add_scans(self, scans: Iterable[Scan], after_each: Callable[[], object] = lambda: None) -> None:
+        """Map a whole recording."""
+        unread = iter(scans)
+        for scan in itertools.chain(self._rehearse(unread), unread):
+            tracking, keyframe, edge = self._tracker.add_scan(scan)
+            if keyframe is not None:
+                self.back_end.add_keyframe(keyframe, edge)
+                for closure in self._closer.add_keyframe(keyframe, edge):
+                    self.back_end.add_closure(closure)
+                if correction := self.back_end.optimize():
+                    self._closer.apply(correction)
+            self.back_end.add_tracking(tracking)
+            after_each()
 
     def finish(self, refine: bool) -> None:
-        self._end_rehearsal()
         self.back_end.optimize(wholly=True)
         if refine:
             self.back_end.refine()
@@ -53,23 +55,18 @@ class Slam:
                 "and left out of the map and the trajectory.",
             )
 
-    def _end_rehearsal(self) -> None:
-        if self._rehearsal is not None:
-            self._tracker.adopt(self._rehearsal)
-            scans, self._rehearsed, self._rehearsal = self._rehearsed, [], None
-            for scan in scans:
-                self._map(scan)
-
-    def _map(self, scan: Scan) -> None:
-        tracking, keyframe, edge = self._tracker.add_scan(scan)
-        if keyframe is not None:
-            self.back_end.add_keyframe(keyframe, edge)
-            for closure in self._closer.add_keyframe(keyframe, edge):
-                self.back_end.add_closure(closure)
-            if correction := self.back_end.optimize():
-                self._closer.apply(correction)
-        self.back_end.add_tracking(tracking)
-
-
-def _spins(scan: Scan) -> bool:
-    return scan.sweep_seconds > _SLOW_SWEEP or sees_all_round(scan.points, scan.origin)
+    def _rehearse(self, scans: Iterator[Scan]) -> list[Scan]:
+        """Track a spinning lidar's first scans once beforehand, to learn its sweep. Returns the scans taken."""
+        taken = list(itertools.islice(scans, _FIRST_LOOK))
+        if not any(scan.sweep_seconds > _SLOW_SWEEP or sees_all_round(scan.points, scan.origin) for scan in taken):
+            return taken
+        rehearsal, first, taken, points = Tracker(self._settings, Findings()), taken, [], 0
+        for scan in itertools.chain(first, scans):
+            rehearsal.add_scan(scan)
+            taken.append(scan)
+            points += len(scan.points)
+            is_enough = len(taken) >= _REHEARSAL_SCANS or points >= _REHEARSAL_POINTS or rehearsal.knows_timing
+            if is_enough and len(taken) >= len(first):
+                break
+        self._tracker.adopt(rehearsal)
+        return taken

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 import itertools
 import signal
 import sys
@@ -14,52 +13,45 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from lsslam.backend.back_end import BackEnd
 from lsslam.cli.main import INTERRUPTED
 from lsslam.cli.options import add_settings_arguments, print_findings, scans_with_progress, settings_from
 from lsslam.errors import InputError
 from lsslam.findings import Findings, Level
 from lsslam.formats.atomic import make_folder
-from lsslam.formats.map_files import MapResult, keep_earlier_map, write_map_files
+from lsslam.formats.map_files import keep_earlier_map, write_map_files
 from lsslam.formats.recording import open_recording
-from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store
+from lsslam.formats.store import STORE_NAME
 from lsslam.formats.store_writer import StoreWriter
-from lsslam.mapping.renderer import draw_map
-from lsslam.records import MapContents, Scan
-from lsslam.settings import Settings
+from lsslam.offline import drawn_result, load_resumed, store_in
+from lsslam.records import MapContents
 from lsslam.slam import Slam
 
 _STORE_PERIOD = 0.8  # seconds of wall time between two patches to the store
 
 
-class _StoredSlam(Slam):
-    """Hands its changes to the store's own thread as it maps, also while it catches up after the rehearsal."""
+class _GrowingStore:
+    """Hands the back end's changes to the store's own thread."""
 
-    def __init__(self, store: Path, settings: Settings, findings: Findings, resumed: MapContents | None) -> None:
-        super().__init__(settings, findings, resumed)
-        self._writer, self._due, self._has_warned = StoreWriter(store), 0.0, False
+    def __init__(self, path: Path, back_end: BackEnd) -> None:
+        self._writer, self._back_end, self._due, self._has_warned = StoreWriter(path), back_end, 0.0, False
 
-    def close(self) -> None:
-        self._store()
-        # The whole map is saved afterwards, and a disk that is still full is reported then.
-        with suppress(InputError):
-            self._writer.close()
-
-    def _map(self, scan: Scan) -> None:
-        super()._map(scan)
+    def keep_up(self) -> None:
         if time.monotonic() >= self._due:
-            self._store()
+            self.submit()
 
-    def _end_rehearsal(self) -> None:
-        """`finish` starts with this too, so nothing waits unstored through the last solve."""
-        super()._end_rehearsal()
-        self._store()
-
-    def _store(self) -> None:
-        self._writer.submit(self.back_end.take_changes())
+    def submit(self) -> None:
+        self._writer.submit(self._back_end.take_changes())
         self._due = time.monotonic() + _STORE_PERIOD
         if self._writer.error and not self._has_warned:
             print(f"warning: {self._writer.error} Mapping goes on.", file=sys.stderr)
             self._has_warned = True
+
+    def close(self) -> None:
+        self.submit()
+        # The whole map is saved afterwards, and a disk that is still full is reported then.
+        with suppress(InputError):
+            self._writer.close()
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -81,33 +73,30 @@ def run(arguments: argparse.Namespace) -> int:
     started, findings, folder = time.monotonic(), Findings(), arguments.output
     settings = settings_from(arguments, findings)
     recording = open_recording(arguments.input, settings, findings)
-    earlier = _load_resumed(arguments.resume or settings.map_file_name)
-    notes = {"settings": dataclasses.asdict(settings)}
+    earlier = load_resumed(arguments.resume or settings.map_file_name)
 
     scans = scans_with_progress(recording, "Mapping")
     # Input without scans is refused here, before the folder is touched.
     first_scans = list(itertools.islice(scans, 1))
     with _stop_on_signal() as stop:
-        _start_store(folder, earlier, notes, findings)
-        with closing(_StoredSlam(folder / STORE_NAME, settings, findings, earlier)) as slam:
+        make_folder(folder)
+        if shelf := keep_earlier_map(folder):
+            findings.report("earlier_map", f"The map that was in {folder} is kept in {shelf}.", Level.CHOICE)
+        store_in(folder, earlier or MapContents(), settings)
+        slam = Slam(settings, findings, earlier)
+        with closing(_GrowingStore(folder / STORE_NAME, slam.back_end)) as store:
             with closing(scans):
-                for scan in itertools.takewhile(lambda _: not stop.is_set(), itertools.chain(first_scans, scans)):
-                    slam.add_scan(scan)
+                wanted = itertools.takewhile(lambda _: not stop.is_set(), itertools.chain(first_scans, scans))
+                slam.add_scans(wanted, after_each=store.keep_up)
+            store.submit()
             is_whole = not stop.is_set()
             if not is_whole:
                 findings.report("interrupted", "Mapping was interrupted: this is the first part only, and unrefined.")
             with _status("Finishing the map"):
                 slam.finish(refine=is_whole and settings.refine_before_save and not arguments.no_refine)
         with _status("Writing the map"):
-            contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
-            del slam
-            save_store(folder / STORE_NAME, contents, notes)
-            try:
-                occupancy = draw_map(contents, settings.resolution, findings)
-            except InputError as error:
-                raise InputError(f"{arguments.input}: {error}") from None
-            source, odometry = arguments.input.absolute().name, recording.odometry_source
-            result = MapResult(contents, trajectory, occupancy, settings, source, odometry, findings.warnings())
+            store_in(folder, slam.back_end.contents(), settings)
+            result = drawn_result(slam.back_end, arguments.input, recording.odometry_source, settings, findings)
             summary = write_map_files(folder, result)
 
     if is_whole and earlier is not None and not summary["scans"]:
@@ -118,22 +107,6 @@ def run(arguments: argparse.Namespace) -> int:
     print_findings(findings)
     _print_summary(summary, folder, time.monotonic() - started)
     return 0 if is_whole else INTERRUPTED
-
-
-def _load_resumed(name: Path | str) -> MapContents | None:
-    if not name:
-        return None
-    path = Path(name, STORE_NAME) if Path(name).is_dir() else Path(name)
-    if path.suffix in (".yaml", ".yml", ".pgm", ".png") and not is_store(path):
-        raise InputError(f"{path}: an image of a map holds no scans, so it cannot be continued. Give a {STORE_NAME}.")
-    return load_store(path).contents
-
-
-def _start_store(folder: Path, resumed: MapContents | None, notes: dict[str, Any], findings: Findings) -> None:
-    make_folder(folder)
-    if shelf := keep_earlier_map(folder):
-        findings.report("earlier_map", f"The map that was in {folder} is kept in {shelf}.", Level.CHOICE)
-    save_store(folder / STORE_NAME, resumed or MapContents(), notes)
 
 
 @contextmanager

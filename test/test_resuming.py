@@ -1,6 +1,6 @@
-from functools import itertools
+import itertools
+from functools import cache
 
-import cache
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree

@@ -44,16 +44,18 @@ def _trial(folder, seconds):
         far = ["nsenter", f"--target={holder.pid}", "--net"]
 
         def ip(side, words):
-            subprocess.run([*side, "ip", *words.split()], check=True)
+            return subprocess.check_output([*side, "ip", *words.split()], text=True)
 
         ip([], f"link add near type veth peer name far netns {holder.pid}")
         for side, device, address in (([], "near", "192.0.2.1/30"), (far, "far", "192.0.2.2/30")):
             for words in ("link set lo up", f"address add {address} dev {device}", f"link set {device} up"):
                 ip(side, words)
-        wait_for(lambda: b"state UP" in subprocess.check_output(["ip", "link", "show", "near"]), "the link")
+        # DDS uses only the interfaces that run as it starts.
+        wait_for(lambda: all("state UP" in ip(side, "link show") for side in ([], far)), "both ends of the link")
         # Shared memory would go round the link.
         system.nodes.variables |= {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
-        system.nodes.variables |= {"ROS_LOCALHOST_ONLY": "0"}
+        system.nodes.variables.pop("ROS_LOCALHOST_ONLY", None)
+        os.environ.pop("ROS_LOCALHOST_ONLY", None)
         shared = {"transform_publisher": "scan_matcher", "map_folder": system.maps}
         system.running["optimizer"] = system.nodes.start("optimizer", prefix=far, **shared)
         system.running["scan_matcher"] = system.nodes.start("scan_matcher", **shared)

@@ -18,6 +18,7 @@ from lsslam.evaluation import absolute_error
 from lsslam.formats.tum import read_tum
 from lsslam.geometry import Pose
 from lsslam.sensors.messages import LaserScan, Odometry
+from lsslam.simulation.scenes import TURTLEBOT3_LIDAR
 from support import variants
 from support.outside import LATCHED, pose_of, seconds, wait_for
 from support.system import SavedMap, count_scans, messages_of, short_run
@@ -32,11 +33,11 @@ def run_demo(*arguments):
 
 def test_map_to_odom_jumps_to_the_right_value_when_the_loop_closes(system):
     """The lidar is blind on the far side of the loop, and the wheels slip there, so only a closure can mend it."""
-    run = short_run(metres=30.0)
+    run = short_run(metres=30.0, lidars=(TURTLEBOT3_LIDAR,))
     slip = Pose(0.3, -0.2, 0.0)
 
     def blind(scan):
-        return scan._replace(ranges=scan.ranges * np.nan) if 14 < scan.stamp - run.start_stamp < 30 else scan
+        return scan._replace(ranges=scan.ranges * np.nan) if 10 < scan.stamp - run.start_stamp < 32 else scan
 
     def slipping(elapsed, pose):
         share = min(max((elapsed - 16) / 12, 0), 1)
@@ -61,7 +62,7 @@ def test_map_to_odom_jumps_to_the_right_value_when_the_loop_closes(system):
         map_from_floor = pose_of(first) @ run.true_pose(seconds(first.header)).inverse()
         return (map_from_floor @ run.true_pose(stamp)).to(robot.transforms("map", "odom")[-1][2] @ odometry)
 
-    split = sum(arrival - run.start_stamp < 32 for arrival, _ in messages)
+    split = sum(arrival - run.start_stamp < 34 for arrival, _ in messages)
     before = error_after(messages[:split])
     after = error_after(messages[split:])
 

@@ -10,11 +10,11 @@ from lsslam.findings import Findings
 from lsslam.frontend.loop_closer import LoopCloser
 from lsslam.frontend.tracker import Tracker
 from lsslam.geometry import Pose
-from lsslam.records import MapContents, Scan
+from lsslam.records import MapContents, Scan, Step
 from lsslam.sensors.samples import sees_all_round
 from lsslam.settings import Settings
 
-_FIRST_LOOK = 20  # scans
+_BATCH, _FIRST_LOOK = 200, 20  # scans
 _REHEARSAL_SCANS = 1200
 _REHEARSAL_POINTS = 2_000_000
 _SLOW_SWEEP = 0.04
@@ -33,16 +33,12 @@ class Slam:
     def add_scans(self, scans: Iterable[Scan], after_each: Callable[[], object] = lambda: None) -> None:
         """Map a whole recording."""
         unread = iter(scans)
-        for scan in itertools.chain(self._rehearse(unread), unread):
-            tracking, keyframe, edge = self._tracker.add_scan(scan)
-            if keyframe is not None:
-                self.back_end.add_keyframe(keyframe, edge)
-                for closure in self._closer.add_keyframe(keyframe, edge):
-                    self.back_end.add_closure(closure)
-                if correction := self.back_end.optimize():
-                    self._closer.apply(correction)
-            self.back_end.add_tracking(tracking)
-            after_each()
+        steps = map(self._tracker.add_scan, itertools.chain(self._rehearse(unread), unread))
+        # Tracking needs no answer from the rest, and both run faster in long turns than in alternation.
+        while batch := list(itertools.islice(steps, _BATCH)):
+            for step in batch:
+                self._add_step(step)
+                after_each()
 
     def finish(self, refine: bool) -> None:
         self.back_end.optimize(wholly=True)
@@ -54,6 +50,16 @@ class Slam:
                 f"{unplaced} keyframes were made where nothing of the map was recognised. They are kept in the store, "
                 "and left out of the map and the trajectory.",
             )
+
+    def _add_step(self, step: Step) -> None:
+        tracking, keyframe, edge = step
+        if keyframe is not None:
+            self.back_end.add_keyframe(keyframe, edge)
+            for closure in self._closer.add_keyframe(keyframe, edge):
+                self.back_end.add_closure(closure)
+            if correction := self.back_end.optimize():
+                self._closer.apply(correction)
+        self.back_end.add_tracking(tracking)
 
     def _rehearse(self, scans: Iterator[Scan]) -> list[Scan]:
         """Track a spinning lidar's first scans once beforehand, to learn its sweep. Returns the scans taken."""

@@ -15,7 +15,7 @@ from lsslam.sensors.samples import sees_all_round
 from lsslam.sensors.visibility import Outline, count_votes
 
 _AGE = 30  # keyframes; by then the closures round one have been tested
-_SAME_PLACE = 0.4
+_SAME_PLACE = 0.45
 _SAME_HEADING = 0.5
 _MOST_HOPS = 30
 _PASS_GAP = 6  # ids

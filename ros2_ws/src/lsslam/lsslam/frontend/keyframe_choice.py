@@ -6,8 +6,8 @@ from lsslam.frontend.surface_map import Match
 from lsslam.records import Scan
 from lsslam.sensors.samples import sees_all_round
 
-_DISTANCE = 0.35
-_TURN, _ALL_ROUND_TURN = 0.35, 0.9
+_DISTANCE = 0.45
+_TURN, _ALL_ROUND_TURN = 0.45, 0.9
 _PATIENCE = 1.5  # seconds that a standing robot waits before it records a changed view; doubles each time
 _FIELD_CHECK_EVERY = 8  # keyframes
 

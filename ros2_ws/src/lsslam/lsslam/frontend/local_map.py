@@ -15,6 +15,7 @@ from lsslam.sensors.samples import carried, spread_out
 from lsslam.sensors.visibility import Outline, count_votes, drop_moving
 
 _CELLS = (0.25, 0.1)
+_SURE = 0.06  # a start with a sigma this small is already within reach of the finest grid
 _GRID_REACH = 25.0
 _GRID_METRES = 15.0  # a grid is matched with about this many samples, times its cell
 _GRID_ITERATIONS = 4
@@ -75,7 +76,7 @@ class LocalMap:
     ) -> Match:
         """`sigmas` are the prior's in position and yaw, and the twist's."""
         pose: tuple[float, float, float] = start
-        for grid, corner, cell in self._grids:
+        for grid, corner, cell in self._grids[-1:] if max(sigmas[0], 2 * sigmas[1]) < _SURE else self._grids:
             stride, stiffness = 1 + int(len(samples) * cell / _GRID_METRES), (1 / cell**2, 2 / cell**2)
             pose = grid_align.align(grid, corner, cell, samples, stride, pose, start, stiffness, _GRID_ITERATIONS)
         return self._surfaces.align(samples, pose, prior, sigmas, noise)

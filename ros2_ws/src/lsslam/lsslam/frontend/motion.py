@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections import deque
 from typing import NamedTuple
@@ -53,8 +54,7 @@ class MotionModel:
         """Forget the motion, and keep what was learnt about the robot."""
         self._previous: tuple[Scan, LidarModel] | None = None
         self._clock = 0.0
-        self._history: deque[tuple[float, Pose]] = deque(maxlen=16)
-        self._velocity = (0.0, 0.0, 0.0)
+        self._history: deque[tuple[float, Pose]] = deque(maxlen=64)
 
     def predict(self, scan: Scan, lidar: LidarModel) -> Prediction:
         seconds = min(max(scan.stamp - self._previous[0].stamp, 0.0), 3600.0) if self._previous else 0.0
@@ -70,7 +70,7 @@ class MotionModel:
                 span = 0.5 * (lidar.sweep.seconds or lidar.period)
                 turn_rate = (self.within(scan, lidar, span).yaw - self.within(scan, lidar, -span).yaw) / (2 * span)
         else:
-            step, slack, turn_rate = self._coast(min(seconds, _LONGEST_COAST)), _COASTING_SLACK, self._velocity[2]
+            step, slack, turn_rate = self._coast(min(seconds, _LONGEST_COAST)), _COASTING_SLACK, self._velocity()[2]
         moved = travel(step) + 0.02
         sigmas = (
             math.sqrt(2 * self._position_variance + (slack * moved) ** 2),
@@ -90,7 +90,10 @@ class MotionModel:
             self._learn_timing(scan, lidar, prediction, match, step)
         self.wheels.judge(prediction.wheel_step, step, scene_doubt)
         self.pose, self._previous = match.pose, (scan, lidar)
-        self._update_velocity(prediction.seconds, prediction.uses_wheels)
+        self._clock += prediction.seconds
+        self._history.append((self._clock, match.pose))
+        if not prediction.uses_wheels:
+            self._learn_axis(step)
 
     def within(self, scan: Scan, lidar: LidarModel, seconds: float) -> Pose:
         """The motion from the middle of the scan's sweep."""
@@ -109,7 +112,7 @@ class MotionModel:
         return self.within(scan, lidar, -(math.copysign(half, lag) if abs(lag) > 0.7 * half else lag))
 
     def _coast(self, seconds: float) -> Pose:
-        forward, left, turn = self._velocity
+        forward, left, turn = self._velocity()
         cos, sin = seconds * math.cos(turn * seconds / 2), seconds * math.sin(turn * seconds / 2)
         return Pose(cos * forward - sin * left, sin * forward + cos * left, turn * seconds)
 
@@ -137,25 +140,24 @@ class MotionModel:
             assert previous.odometry is not None and scan.odometry is not None
             lidar.lag.learn(previous.odometry, scan.odometry, step.yaw, self.wheels.calibration.turn_scale)
 
-    def _update_velocity(self, seconds: float, uses_wheels: bool) -> None:
-        self._clock += seconds
+    def _velocity(self) -> tuple[float, float, float]:
+        """Forward, to the left and round, from the last matched poses."""
         for then, pose in reversed(self._history):
             span = self._clock - then
             if span >= _VELOCITY_BASELINE:
                 x, y, turn = pose.to(self.pose)
-                cos, sin = math.cos(turn / 2), math.sin(turn / 2)
-                step = complex(cos * x + sin * y, cos * y - sin * x)
-                if not uses_wheels:
-                    step = self._along_usual_axis(step)
-                self._velocity = (step.real / span, step.imag / span, turn / span)
-                break
-        self._history.append((self._clock, self.pose))
+                step = self._along_usual_axis(complex(x, y) * cmath.rect(1, -turn / 2))
+                return step.real / span, step.imag / span, turn / span
+        return 0.0, 0.0, 0.0
 
-    def _along_usual_axis(self, step: complex) -> complex:
-        """A robot that has always driven along one axis of its own will not coast sideways along a bare wall."""
+    def _learn_axis(self, motion: Pose) -> None:
+        step = complex(motion.x, motion.y)
         kept = math.exp(-abs(step) / _AXIS_MEMORY)
         self._axis = kept * self._axis + step * step / (abs(step) + 1e-9)  # doubled angles, so reversing agrees
         self._axis_travel = kept * self._axis_travel + abs(step)
+
+    def _along_usual_axis(self, step: complex) -> complex:
+        """A robot that has always driven along one axis of its own will not coast sideways along a bare wall."""
         mirrored = step.conjugate() * self._axis / (abs(self._axis) + 1e-9)
         return step + 0.25 * ramp(abs(self._axis) / (self._axis_travel + 0.1), 0.6, 0.85) * (mirrored - step)
 

@@ -24,7 +24,7 @@ def bag(tmp_path_factory):
 
 @pytest.mark.parametrize("seed", range(KILLS))
 def test_a_killed_run_leaves_a_store_with_every_keyframe_older_than_two_seconds(bag, tmp_path, seed):
-    cue, longest_wait = [("0 ", 2.0), ("50 ", 1.0), ("saving", 0.06)][seed % 3]
+    cue, longest_wait = [("0 ", 2.0), ("35 ", 1.0), ("saving", 0.06)][seed % 3]
     command = [sys.executable, narrated_map.__file__, bag, "-o", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         lines = []

@@ -21,12 +21,12 @@ _BACKLOG_A_KEYFRAME = 4
 _LEAST_HOPS = 12
 _LEAST_AGE = 40  # keyframes; younger ones are still in the tracker's local map
 _VIEW_REACH = 2.5  # keyframes this far apart still see much the same
-_WIDEST = 60.0
+_WIDEST = 100.0
 _NARROW = 0.6
 _OLD_OFFSETS = (0, -4, 4, -11, 11)
 _NEW_OFFSETS = (0, -3)
 _LONG_OFFSETS = (0, -3, -6, -10, -15, -20)
-_MOST_CONFLICT = 0.2
+_LEAST_OVERLAP, _MOST_CONFLICT = 0.35, 0.2
 _RIVAL_SHARE = 0.85
 _UNREST_DOUBT = np.diag([0.006, 0.006, 0.0015]) ** 2  # for a match between views that do not quite agree
 _OPEN_INFORMATION = np.eye(3)
@@ -87,7 +87,7 @@ class LoopCloser:
         new = self._matcher.submap(new_id, _NEW_OFFSETS)
         old, comparison = self._compare_at(map_from_new, self._graph.placed_ids(), new)
         closure, found = self._edge(old, new, comparison), self._graph.pose(old.anchor).to(map_from_new)
-        if comparison.overlap < 0.35 or found.to(comparison.old_from_new).distance > 0.3:
+        if comparison.overlap < _LEAST_OVERLAP or found.to(comparison.old_from_new).distance > 0.3:
             closure = closure._replace(source_from_target=found, information=_FOUND_INFORMATION)
         self._backlog = self._graph.join(closure).tolist()[-2::-_ATTEMPT_EVERY]
         self._graph.add_edge(closure)
@@ -149,7 +149,7 @@ class LoopCloser:
         if found is None:
             return None
         comparison = self._matcher.compare(old, new, found.pose, expected)
-        if comparison.overlap < 0.35 or comparison.conflict > _MOST_CONFLICT:
+        if comparison.overlap < _LEAST_OVERLAP or comparison.conflict > _MOST_CONFLICT:
             return None
         return self._edge(old, new, comparison)
 
@@ -206,10 +206,10 @@ class LoopCloser:
 
 def _usual_conflict(old: Submap, new: Submap) -> float:
     """Two views of one place disagree little more than each does with itself. Look-alike places disagree more."""
-    return min(0.025 + 2.5 * max(old.unrest, new.unrest), 0.12)
+    return min(0.025 + 2.5 * max(old.unrest, new.unrest), _MOST_CONFLICT - 0.04)
 
 
 def _is_convincing(comparison: Comparison, most_conflict: float) -> bool:
     """Enough to move the map by more than the tracker could have missed."""
     is_pinned = invert(comparison.information + _OPEN_INFORMATION)[:2, :2].trace() < 0.03**2
-    return bool(is_pinned and comparison.overlap > 0.4 and comparison.conflict < most_conflict)
+    return bool(is_pinned and comparison.overlap > _LEAST_OVERLAP and comparison.conflict < most_conflict)

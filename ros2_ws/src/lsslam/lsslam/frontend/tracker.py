@@ -17,7 +17,7 @@ from lsslam.sensors.deskew import OVERSHOOT, LagEstimator, deskew
 from lsslam.sensors.lidar_model import LidarModel
 from lsslam.sensors.samples import make_samples
 from lsslam.sensors.visibility import Outline
-from lsslam.sensors.wheel_calibration import WheelCalibration
+from lsslam.sensors.wheel_calibration import WheelCalibration, travel
 from lsslam.settings import Settings
 
 _LEAST_SAMPLES = 8
@@ -28,6 +28,7 @@ _NEGLIGIBLE_TWIST = 0.0005
 _STIRRING, _CALM, _RESTLESS = 0.012, 0.05, 0.11  # the local map's unrest
 _EDGE_GAIN = 1.5  # on a match's information, whose variances are set wide to keep the fit robust
 _UNREST_DRIFT = np.diag([0.0025, 0.0025, 0.0009]) ** 2  # for each edge, where scans do not quite agree
+_SKEW_DRIFT = np.diag([0.015, 0.015, 0.015]) ** 2  # for each unit of travel within a sweep
 _VAGUE = np.eye(3)
 
 _Skew = tuple[Pose, Pose]
@@ -143,7 +144,8 @@ class Tracker:
         self._scene_doubt = ramp(unrest, _CALM, _RESTLESS) * wheels.merit
         matched = previous.to(match.pose) if previous else IDENTITY
         stretch = wheels.finish_stretch(matched, _EDGE_GAIN * match.information, self._scene_doubt)
-        information = loosen(stretch.information, ramp(unrest, 0.002, 0.015) ** 2 * _UNREST_DRIFT)
+        drift = ramp(unrest, 0.002, 0.015) ** 2 * _UNREST_DRIFT + travel(skew[0].to(skew[1])) ** 2 * _SKEW_DRIFT
+        information = loosen(stretch.information, drift)
         keyframe = Keyframe(self._next_id, scan.stamp, points, scan.origin, scan.open_ends, stretch.wheel_motion)
         self._local_from_keyframe = match.pose
         self._next_id += 1

@@ -4,7 +4,6 @@ import pytest
 from lsslam.backend.back_end import BackEnd
 from lsslam.geometry import Pose
 from lsslam.records import Edge, Keyframe, Tracking
-from lsslam.settings import Settings
 from support.rooms import AT_BASE, ROOM, hits
 
 NOTHING = np.empty((0, 2), np.float32)
@@ -18,7 +17,7 @@ class Ring:
     """Laps of a circle, by edges that turn a little too far."""
 
     def __init__(self, keyframes):
-        self.back_end, self.count = BackEnd(Settings()), 1
+        self.back_end, self.count = BackEnd(), 1
         self.back_end.add_keyframe(Keyframe(0, 0.0, NOTHING, AT_BASE, NOTHING), None)
         self.drive(keyframes - 1)
 
@@ -78,7 +77,7 @@ def test_a_run_that_ends_on_its_only_closure_is_closed():
 
 
 def room_map(wobble):
-    rng, back_end = np.random.default_rng(0), BackEnd(Settings())
+    rng, back_end = np.random.default_rng(0), BackEnd()
     truth = [Pose(-1.5 + 0.3 * number, 0.3 * np.sin(number), 0.4 * number) for number in range(12)]
     for number, pose in enumerate(truth):
         edge = Edge(

@@ -12,7 +12,6 @@ from lsslam.frontend.place_finder import PlaceFinder
 from lsslam.geometry import Pose
 from lsslam.mapping.renderer import draw_map
 from lsslam.records import MapContents
-from lsslam.settings import Settings
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version-1.lsslam"
 
@@ -25,7 +24,7 @@ def test_version_1_holds_what_it_was_written_with():
     assert (*edge.source_from_target, edge.information[1, 2]) == pytest.approx(
         (0.571575, -0.168415, -0.178944, 12604.196), 1e-5
     )
-    stamps, poses, _ = BackEnd(Settings(), contents).trajectory()
+    stamps, poses, _ = BackEnd(contents).trajectory()
     assert len(stamps) == 454 and poses[-1, :2] == pytest.approx((0.006348, -4.597640), abs=1e-5)
 
 

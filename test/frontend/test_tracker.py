@@ -19,7 +19,7 @@ def scan_at(stamp, true, by_wheels, noise=0.01):
 
 
 def last_pose(scans, findings=None):
-    tracker, pose = Tracker(Settings(), findings or Findings()), Pose()
+    tracker, pose = Tracker(findings or Findings()), Pose()
     for scan in scans:
         step = tracker.add_scan(scan)
         pose = pose @ step.edge.source_from_target if step.edge else pose
@@ -50,7 +50,7 @@ def test_the_wheels_errors_are_learnt_and_noise_on_straight_ground_does_not_shri
 
 
 def test_edges_in_a_bare_corridor_say_that_only_the_wheels_measured_along_it():
-    run, tracker = Run(scene("corridors", small=True)), Tracker(Settings(), Findings())
+    run, tracker = Run(scene("corridors", small=True)), Tracker(Findings())
     edges = [step.edge for step in map(tracker.add_scan, run.scans()) if step.edge]
     along, across = np.sqrt([np.linalg.inv(edge.information).diagonal()[:2] for edge in edges]).T
     blind = along > 0.005

@@ -180,7 +180,7 @@ def test_any_messages_give_only_sound_scans(intruders):
     messages = MOUNT + drive(moving, lambda stamp: laser(stamp, 3 + np.sin(np.arange(90) / 5)), seconds=1)
     for index, message in intruders:
         messages.insert(index, (100.0 + index / 20, message))
-    assembler, tracker = ScanAssembler(Settings(), Findings()), Tracker(Settings(), Findings())
+    assembler, tracker = ScanAssembler(Settings(), Findings()), Tracker(Findings())
     for scan in [scan for now, message in messages for scan in assembler.add(message, now)] + assembler.flush():
         for array in (scan.points, scan.phases, scan.open_ends):
             assert array.dtype == np.float32 and array.flags.c_contiguous and np.isfinite(array).all()

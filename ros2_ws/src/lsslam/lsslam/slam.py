@@ -23,10 +23,10 @@ _SLOW_SWEEP = 0.04
 class Slam:
     def __init__(self, settings: Settings, findings: Findings, resumed: MapContents | None = None) -> None:
         first_id = resumed.next_keyframe_id if resumed else 0
-        self._settings, self._findings = settings, findings
-        self._tracker = Tracker(settings, findings, first_id)
+        self._findings = findings
+        self._tracker = Tracker(findings, first_id)
         self._closer = LoopCloser(settings, resumed)
-        self.back_end = BackEnd(settings, resumed, hold=first_id)
+        self.back_end = BackEnd(resumed, hold=first_id)
         if settings.map_start_pose:
             self._closer.suggest(Pose(*settings.map_start_pose))
 
@@ -66,7 +66,7 @@ class Slam:
         taken = list(itertools.islice(scans, _FIRST_LOOK))
         if not any(scan.sweep_seconds > _SLOW_SWEEP or sees_all_round(scan.points, scan.origin) for scan in taken):
             return taken
-        rehearsal, first, taken, points = Tracker(self._settings, Findings()), taken, [], 0
+        rehearsal, first, taken, points = Tracker(Findings()), taken, [], 0
         for scan in itertools.chain(first, scans):
             rehearsal.add_scan(scan)
             taken.append(scan)

@@ -14,7 +14,6 @@ from lsslam.backend.tracks import Tracks, place_tracks
 from lsslam.geometry import IDENTITY, Array, Pose
 from lsslam.keyframe_graph import PLACED, KeyframeGraph
 from lsslam.records import Correction, Edge, Keyframe, MapContents, Retirement, Tracking, Trajectory
-from lsslam.settings import Settings
 
 _NOTICEABLE_MISFIT = 0.5  # about 4 cm; smaller corrections wait and are solved together
 _CLOSURES_A_SOLVE = 16
@@ -38,7 +37,7 @@ class BackEnd:
     the trajectory.
     """
 
-    def __init__(self, settings: Settings, contents: MapContents | None = None, hold: int = 0) -> None:
+    def __init__(self, contents: MapContents | None = None, hold: int = 0) -> None:
         contents = contents or MapContents()
         self._graph = KeyframeGraph(contents)
         self._retirer = Retirer(self._graph, contents.retirements)

@@ -16,7 +16,6 @@ from lsslam.frontend.tracker import Tracker
 from lsslam.sensors.mount_check import MountCheck
 from lsslam.sensors.statistics import ScanStatistics
 from lsslam.sensors.transforms import Link, TransformTree
-from lsslam.settings import Settings
 
 _POOR_MATCH = 0.4
 _POOR_SHARE = 0.1
@@ -39,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
         _print_section("Topics", _topic_lines(recording))
         _print_section("Frames", _tree_lines(recording.survey.tree))
     try:
-        _print_section("Scans", _track(recording, settings, findings))
+        _print_section("Scans", _track(recording, findings))
     finally:
         _print_section("What will be used", [note.message for note in findings if note.level == Level.CHOICE])
         _print_section("Problems", findings.warnings())
@@ -89,8 +88,8 @@ def _kind_of(link: Link) -> str:
     return "static" if link.static else "moving" if link.moved else "constant"
 
 
-def _track(recording: Recording, settings: Settings, findings: Findings) -> list[str]:
-    tracker, mount_check = Tracker(settings, findings), MountCheck()
+def _track(recording: Recording, findings: Findings) -> list[str]:
+    tracker, mount_check = Tracker(findings), MountCheck()
     lidars: dict[int, ScanStatistics] = {}
     count = poor = 0
     for scan in scans_with_progress(recording, "Checking"):

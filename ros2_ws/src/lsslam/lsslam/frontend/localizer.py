@@ -57,7 +57,7 @@ class Localizer:
         submit: Callable[..., Future[Any]] | None = None,
     ) -> None:
         self._findings, self._submit = findings, submit or _run_now
-        self._tracker = Tracker(settings, findings)
+        self._tracker = Tracker(findings)
         self._finder = PlaceFinder(occupancy, contents)
         self._local_from_keyframe = IDENTITY
         self._usual_quality = self._checked = self._sighted = 0.0

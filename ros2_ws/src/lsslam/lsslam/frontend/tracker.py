@@ -18,7 +18,6 @@ from lsslam.sensors.lidar_model import LidarModel
 from lsslam.sensors.samples import make_samples
 from lsslam.sensors.visibility import Outline
 from lsslam.sensors.wheel_calibration import WheelCalibration, travel
-from lsslam.settings import Settings
 
 _LEAST_SAMPLES = 8
 _HOPELESS_NOISE = 0.15
@@ -39,7 +38,7 @@ _NO_SKEW = (IDENTITY, IDENTITY)
 class Tracker:
     """Its local frame is smooth and drifts; keyframes tie it to the map."""
 
-    def __init__(self, settings: Settings, findings: Findings, first_keyframe_id: int = 0) -> None:
+    def __init__(self, findings: Findings, first_keyframe_id: int = 0) -> None:
         self._findings = findings
         self._lidars: dict[int, LidarModel] = {}
         self._motion = MotionModel(findings)

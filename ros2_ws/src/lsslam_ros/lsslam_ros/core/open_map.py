@@ -39,7 +39,7 @@ class OpenMap:
         self.is_run = False
         self.image = image
         """A bare picture, in which the robot can only be localised."""
-        self.back_end = BackEnd(settings, contents, held_below)
+        self.back_end = BackEnd(contents, held_below)
         self.progress = (0, 0)
         """The scan matcher's session, and the number of its last entry that is in the graph."""
         self.writer: StoreWriter | None = None

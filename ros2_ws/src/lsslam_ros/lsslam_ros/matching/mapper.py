@@ -31,7 +31,7 @@ class Mapper:
     ) -> None:
         self.paused = False
         self._settings, self._uplink, self._searcher, self._call_soon = settings, uplink, searcher, call_soon
-        self._tracker, self._chains = Tracker(settings, findings), Chains()
+        self._tracker, self._chains = Tracker(findings), Chains()
         self._hint = Hint()
         self._closer = LoopCloser(settings)  # The searcher's thread alone uses it.
         self._correction: Correction | None = None

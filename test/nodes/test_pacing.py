@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lsslam.sensors.messages import LaserScan, Transform
-from lsslam_ros.core.pacing import Pacer, timed
+from lsslam_ros.core.pacing import Backlog, Pacer, timed
 
 
 def scan(stamp):
@@ -26,3 +26,14 @@ def test_waits_keep_the_rate_but_skip_leaps_and_long_delays():
     assert pacer.wait_before(9000.0, now=50.9) == pytest.approx(0.0)
     assert pacer.wait_before(9001.0, now=80.0) == 0.0
     assert pacer.wait_before(9002.0, now=80.0) == pytest.approx(0.4)
+
+
+def test_a_replay_waits_only_for_a_scan_matcher_that_is_far_behind():
+    backlog = Backlog()
+    for stamp in range(200):
+        backlog.note_sent(float(stamp))
+    verdicts = []
+    for tracked in (None, 100.0, 150.0):
+        backlog.note_tracked(tracked)
+        verdicts.append(backlog.is_long)
+    assert verdicts == [False, True, False]

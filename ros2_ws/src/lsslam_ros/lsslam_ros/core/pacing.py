@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 
 from lsslam.sensors.messages import Cloud, LaserScan, Message, Transform
@@ -38,3 +39,24 @@ class Pacer:
         self._clock = clock
         self._due = max(self._due + (step / self._rate if 0 < step <= _LONGEST_WAIT else 0.0), now - self._MOST_BEHIND)
         return max(0.0, self._due - now)
+
+
+class Backlog:
+    """Whether a replay should wait for the scan matcher, which loses best-effort scans if it falls far behind."""
+
+    _MOST_SCANS = 80
+
+    def __init__(self) -> None:
+        self._sent: deque[float] = deque(maxlen=self._MOST_SCANS)
+        self._tracked: float | None = None
+
+    def note_sent(self, stamp: float) -> None:
+        self._sent.append(stamp)
+
+    def note_tracked(self, stamp: float | None) -> None:
+        """None says that no scan matcher answers."""
+        self._tracked = stamp
+
+    @property
+    def is_long(self) -> bool:
+        return self._tracked is not None and len(self._sent) == self._MOST_SCANS and self._tracked < min(self._sent)

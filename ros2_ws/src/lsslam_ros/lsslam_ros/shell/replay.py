@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from lsslam_msgs.msg import Tracking
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -18,9 +19,10 @@ from tf2_msgs.msg import TFMessage
 
 from lsslam.errors import InputError
 from lsslam.sensors import messages as raw
-from lsslam_ros.core.pacing import Pacer
+from lsslam_ros.core.pacing import Backlog, Pacer
 from lsslam_ros.messages import standard, topics
 from lsslam_ros.messages.extras import CLOUDS_ARE_OFF, cloud_message
+from lsslam_ros.shell.loop import Loop
 from lsslam_ros.shell.process import Stopped
 
 GROUND_TRUTH = "ground_truth"
@@ -29,6 +31,7 @@ _KINDS = {raw.LaserScan: ("scan", LaserScan), raw.Cloud: ("cloud", PointCloud2),
 _LOOK_AHEAD = 200
 _CLOCK_PERIOD = 0.02
 _DISCOVERY_SECONDS = 0.5
+_PATIENCE_SECONDS = 3.0
 
 
 class Replay:
@@ -43,6 +46,8 @@ class Replay:
         self._tf_static = node.create_publisher(TFMessage, topics.TF_STATIC, topics.LATCHED)
         self._publishers: dict[tuple[type, str], Publisher] = {}
         self._mounts: dict[tuple[str, str], raw.Transform] = {}
+        self._backlog, self._loop = Backlog(), Loop(node, lambda error: node.get_logger().warning(str(error)))
+        self._loop.subscribe(Tracking, topics.TRACKING, self._on_tracking, topics.NEWEST, polled=True)
 
     def play(self, messages: Iterator[tuple[float, raw.Message]]) -> None:
         """Begins once somebody listens to the scans, so that none is lost to discovery."""
@@ -61,8 +66,23 @@ class Replay:
                 clock_due = now + _CLOCK_PERIOD
             if math.isfinite(message.stamp):
                 self._publish(message)
+                if isinstance(message, raw.LaserScan | raw.Cloud):
+                    self._let_catch_up(message.stamp)
         self._tf.wait_for_all_acked(Duration(seconds=1))
         self._sleep(_DISCOVERY_SECONDS)
+
+    def _on_tracking(self, message: Tracking) -> None:
+        self._backlog.note_tracked(standard.nanoseconds_in(message.header.stamp) * 1e-9)
+
+    def _let_catch_up(self, stamp: float) -> None:
+        self._backlog.note_sent(stamp)
+        self._loop.poll()
+        given_up = time.monotonic() + _PATIENCE_SECONDS
+        while self._backlog.is_long and not self._stopped():
+            time.sleep(0.01)
+            self._loop.poll()
+            if time.monotonic() > given_up:
+                self._backlog.note_tracked(None)
 
     def _wait_for_listeners(self) -> None:
         lidars = [publisher for (kind, _), publisher in self._publishers.items() if kind is not raw.Odometry]

@@ -33,7 +33,7 @@ def test_a_replay_waits_only_for_a_scan_matcher_that_is_far_behind():
     for stamp in range(200):
         backlog.note_sent(float(stamp))
     verdicts = []
-    for tracked in (None, 100.0, 150.0):
+    for tracked in (None, 100.0, 180.0):
         backlog.note_tracked(tracked)
         verdicts.append(backlog.is_long)
     assert verdicts == [False, True, False]

@@ -44,7 +44,7 @@ class Pacer:
 class Backlog:
     """Whether a replay should wait for the scan matcher, which loses best-effort scans if it falls far behind."""
 
-    _MOST_SCANS = 80
+    _MOST_SCANS = 50
 
     def __init__(self) -> None:
         self._sent: deque[float] = deque(maxlen=self._MOST_SCANS)

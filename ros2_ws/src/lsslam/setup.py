@@ -13,7 +13,9 @@ class BuildKernels(build_ext):
 
     def finalize_options(self) -> None:
         from Cython.Build import cythonize
+        from Cython.Compiler import Errors
 
+        Errors.LEVEL = 3  # Cython 3 asks for a keyword, noexcept, that Humble's Cython lacks.
         self.distribution.ext_modules = cythonize(self.distribution.ext_modules, quiet=True)
         self.parallel = os.cpu_count()
         super().finalize_options()
@@ -25,7 +27,7 @@ setup(
     packages=find_packages(include=["lsslam", "lsslam.*"]),
     package_data={"": ["py.typed", "*.pyi", "*.html", "*.css", "*.js"]},
     ext_modules=[
-        Extension(f"lsslam.kernels.{kernel.stem}", [str(kernel)], extra_compile_args=["-g0"])
+        Extension(f"lsslam.kernels.{kernel.stem}", [str(kernel)], extra_compile_args=["-g0", "-Wno-uninitialized"])
         for kernel in sorted(Path("lsslam/kernels").glob("*.pyx"))
     ],
     cmdclass={"build_ext": BuildKernels},

@@ -63,7 +63,9 @@ class Loop:
         self._wait_set_size = -1
         self._clocks = [found for found in node.subscriptions if found.topic == "/clock"]
         for subscription in self._clocks:
-            subscription.callback_group = self._group
+            # Its events too: while a message lies unread, Fast DDS wakes at once whoever waits for them.
+            for entity in (subscription, *subscription.event_handlers):
+                entity.callback_group = self._group
 
     @property
     def is_behind(self) -> bool:

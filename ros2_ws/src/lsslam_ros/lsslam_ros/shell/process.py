@@ -7,6 +7,7 @@ import importlib
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -23,6 +24,8 @@ Stopped = Callable[[], bool]
 
 # Seconds for which a thread that solves or searches may keep the interpreter from the one that tracks.
 _SWITCH_INTERVAL = 1e-4
+# An executor can wake with nothing to do, over and over. It must not take the interpreter from tracking.
+_SERVICE_PAUSE = 0.005
 
 
 def run_node(name: str, work: Callable[[Node, Stopped], None]) -> int:
@@ -113,3 +116,4 @@ class ServiceThread:
                 self._executor.spin_once(timeout_sec=1.0)
             except Exception as error:
                 self._on_error(error)
+            time.sleep(_SERVICE_PAUSE)

@@ -7,7 +7,6 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from lsslam.backend.back_end import BackEnd
 from lsslam.errors import InputError
 from lsslam.findings import Findings
 from lsslam.formats.atomic import make_folder
@@ -37,11 +36,12 @@ def map_recording(
     slam = Slam(settings, findings, load_resumed(settings.map_file_name))
     slam.add_scans(recording.scans())
     slam.finish(refine=settings.refine_before_save)
-    result = drawn_result(slam.back_end, Path(path), recording.odometry_source, settings, findings)
+    contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
+    result = drawn_result(contents, trajectory, Path(path), recording.odometry_source, settings, findings)
     if output is not None:
         make_folder(Path(output))
         keep_earlier_map(Path(output))
-        store_in(Path(output), result.contents, settings)
+        store_in(Path(output), contents, settings)
         write_map_files(Path(output), result)
     return MappedRecording(result.trajectory, result.occupancy, findings.warnings())
 
@@ -59,11 +59,12 @@ def store_in(folder: Path, contents: MapContents, settings: Settings) -> None:
     save_store(folder / STORE_NAME, contents, {"settings": dataclasses.asdict(settings)})
 
 
-def drawn_result(back_end: BackEnd, source: Path, odometry: str, settings: Settings, findings: Findings) -> MapResult:
-    contents = back_end.contents()
+def drawn_result(
+    contents: MapContents, trajectory: Trajectory, source: Path, odometry: str, settings: Settings, findings: Findings
+) -> MapResult:
     try:
         occupancy = draw_map(contents, settings.resolution, findings)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     name = source.absolute().name
-    return MapResult(contents, back_end.trajectory(), occupancy, settings, name, odometry, findings.warnings())
+    return MapResult(contents, trajectory, occupancy, settings, name, odometry, findings.warnings())

@@ -66,13 +66,14 @@ class Slam:
         taken = list(itertools.islice(scans, _FIRST_LOOK))
         if not any(scan.sweep_seconds > _SLOW_SWEEP or sees_all_round(scan.points, scan.origin) for scan in taken):
             return taken
-        rehearsal, first, taken, points = Tracker(Findings()), taken, [], 0
-        for scan in itertools.chain(first, scans):
+        rehearsal, points = Tracker(Findings()), sum(len(scan.points) for scan in taken)
+        for scan in taken:
             rehearsal.add_scan(scan)
-            taken.append(scan)
-            points += len(scan.points)
-            is_enough = len(taken) >= _REHEARSAL_SCANS or points >= _REHEARSAL_POINTS or rehearsal.knows_timing
-            if is_enough and len(taken) >= len(first):
+        while len(taken) < _REHEARSAL_SCANS and points < _REHEARSAL_POINTS and not rehearsal.knows_timing:
+            if (further := next(scans, None)) is None:
                 break
+            rehearsal.add_scan(further)
+            taken.append(further)
+            points += len(further.points)
         self._tracker.adopt(rehearsal)
         return taken

@@ -63,10 +63,10 @@ class Retirer:
         if crowd is None:
             return [], []
         first_pass = crowd[: min(1 + int(np.argmax(np.diff(crowd, append=2**40) > _PASS_GAP)), _KEPT)]
-        offsets = graph.poses[first_pass] - graph.poses[subject]
-        heir = int(first_pass[np.hypot(offsets[:, 0], offsets[:, 1]).argmin()])
         if subject in first_pass:
             return [], []
+        offsets = graph.poses[first_pass] - graph.poses[subject]
+        heir = int(first_pass[np.hypot(offsets[:, 0], offsets[:, 1]).argmin()])
         leaving = crowd[len(first_pass) :]
         if self._has_changed(heir, subject):
             heir, leaving = subject, crowd[crowd != subject]

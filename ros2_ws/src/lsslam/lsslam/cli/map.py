@@ -95,8 +95,9 @@ def run(arguments: argparse.Namespace) -> int:
             with _status("Finishing the map"):
                 slam.finish(refine=is_whole and settings.refine_before_save and not arguments.no_refine)
         with _status("Writing the map"):
-            store_in(folder, slam.back_end.contents(), settings)
-            result = drawn_result(slam.back_end, arguments.input, recording.odometry_source, settings, findings)
+            contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
+            store_in(folder, contents, settings)
+            result = drawn_result(contents, trajectory, arguments.input, recording.odometry_source, settings, findings)
             summary = write_map_files(folder, result)
 
     if is_whole and earlier is not None and not summary["scans"]:

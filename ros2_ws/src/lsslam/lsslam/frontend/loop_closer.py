@@ -76,11 +76,15 @@ class LoopCloser:
                     graph.active[graph.slots[source, target]] = verdict
         for keyframe_id in correction.retired.tolist():
             graph.drop_keyframe(keyframe_id)
-        for later in range(int(correction.ids.max(initial=0)) + 1, graph.newest + 1) if known.any() else ():
-            if (later - 1, later) in graph.slots:
-                graph.poses[later] = (
-                    graph.pose(later - 1) @ graph.edge(graph.slots[later - 1, later]).source_from_target
-                )
+        if known.any():
+            self._carry_on_from(int(correction.ids.max()))
+
+    def _carry_on_from(self, corrected: int) -> None:
+        """Keyframes that the back end has not seen yet follow the last one that it has."""
+        graph = self._graph
+        for later in range(corrected + 1, graph.newest + 1):
+            if (slot := graph.slots.get((later - 1, later))) is not None:
+                graph.poses[later] = graph.pose(later - 1) @ graph.edge(slot).source_from_target
 
     def _join(self, new_id: int, map_from_new: Pose) -> Edge:
         """Tie a chain to the map. The loops that it made meanwhile are searched for over the next keyframes."""
@@ -163,15 +167,14 @@ class LoopCloser:
         if found is None or not found.is_certain:
             return None
         old, comparison = self._compare_at(found.pose, old_ids, new)
-        jump = window.centre.to(graph.pose(old.anchor) @ comparison.old_from_new).distance
+        map_from_new = graph.pose(old.anchor) @ comparison.old_from_new
+        jump = window.centre.to(map_from_new).distance
         if not _is_convincing(comparison, _MOST_CONFLICT if jump < _NARROW else _usual_conflict(old, new)):
             return None
         rival = grid.rival(points, _RIVAL_SHARE * found.score, found.pose, 3 * cell)
         if rival is not None:
             rival_old, other = self._compare_at(rival.pose, old_ids, new)
-            gap = (graph.pose(old.anchor) @ comparison.old_from_new).to(
-                graph.pose(rival_old.anchor) @ other.old_from_new
-            )
+            gap = map_from_new.to(graph.pose(rival_old.anchor) @ other.old_from_new)
             is_distinct = gap.distance > 0.2 or abs(gap.yaw) > 0.05
             is_as_good = other.overlap - 2 * other.conflict > comparison.overlap - 2 * comparison.conflict - 0.08
             if not rival.is_certain or (is_distinct and is_as_good):

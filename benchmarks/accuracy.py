@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from mapped import Mapped, frame_between, map_scans, recorded_scans
+from mapped import Mapped, map_scans, recorded_scans
 from measure import data_folder, print_table
 
 from lsslam.evaluation import absolute_error, relation_error
@@ -16,7 +16,7 @@ from lsslam.findings import Findings
 from lsslam.formats.bag_files import BagFiles
 from lsslam.formats.bag_messages import decode
 from lsslam.formats.tum import Relations, read_relations
-from lsslam.geometry import between
+from lsslam.geometry import between, fit_pose
 from lsslam.mapping.renderer import draw_map
 from lsslam.records import OCCUPIED, UNKNOWN, Trajectory
 from lsslam.sensors.messages import Odometry
@@ -96,7 +96,7 @@ def edge_errors(run: Run, mapped: Mapped) -> Iterator[float]:
 def free_cells_occupied(run: Run, mapped: Mapped) -> float:
     """Of the mapped cells that are truly free, by 0.1 m or more, the share that is drawn as occupied."""
     cells, resolution, map_from_grid = draw_map(mapped.contents, Settings().resolution)
-    floor_from_map = frame_between(mapped.trajectory.poses, run.true_poses(mapped.trajectory.stamps))
+    floor_from_map = fit_pose(mapped.trajectory.poses, run.true_poses(mapped.trajectory.stamps))
     rows, columns = np.nonzero(cells != UNKNOWN)
     centres = (floor_from_map @ map_from_grid).apply((np.column_stack([columns, rows]) + 0.5) * resolution)
     return float(np.mean(cells[rows, columns][run.floor.is_free(centres)] == OCCUPIED))

@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from mapped import frame_between, map_scans, recorded_scans
+from mapped import map_scans, recorded_scans
 from measure import data_folder, machine, print_table
 
 from lsslam.findings import Findings
 from lsslam.frontend.localizer import Localizer
-from lsslam.geometry import Array, Pose, compose
+from lsslam.geometry import Array, Pose, compose, fit_pose
 from lsslam.mapping.renderer import draw_map
 from lsslam.records import MapContents, OccupancyMap, Scan
 from lsslam.settings import Settings
@@ -47,7 +47,7 @@ def split(first: list[Scan], first_truth: Array, second: list[Scan], second_trut
     from scipy.spatial import cKDTree
 
     contents, trajectory, _ = map_scans(first)
-    truth = compose(np.array(frame_between(first_truth, trajectory.poses)), second_truth)
+    truth = compose(np.array(fit_pose(first_truth, trajectory.poses)), second_truth)
     is_inside = cKDTree(trajectory.poses[:, :2]).query(truth[:, :2])[0] < INSIDE_METRES
     return Half(draw_map(contents, Settings().resolution), contents, second, truth, is_inside)
 
@@ -123,7 +123,7 @@ def starts_rows(names: list[str], count: int) -> Iterator[list[str]]:
 def carried_row(count: int = 20) -> tuple[str, str]:
     half, rng = simulated("lanes"), np.random.default_rng(0)
     first_run = Run(scene("lanes"), SEED)
-    map_from_floor = frame_between(true_poses(first_run, half.scans), half.truth)
+    map_from_floor = fit_pose(true_poses(first_run, half.scans), half.truth)
     figures = []
     for lifted, later in zip(rng.uniform(10, 150, count), rng.uniform(10, 40, count), strict=True):
         run = Run(scene("lanes", moved_share=0.2, carried=(lifted, lifted + later)), SEED)

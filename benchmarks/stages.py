@@ -19,7 +19,7 @@ STAGES = {
         f"lsslam.backend.back_end.BackEnd.{name}" for name in ("add_keyframe", "add_closure", "optimize", "trajectory")
     ),
     "refinement": ("lsslam.backend.back_end.BackEnd.refine",),
-    "drawing": ("lsslam.offline.draw_map",),
+    "drawing": ("lsslam.formats.map_files.draw_map",),
     "writing": ("lsslam.cli.map.write_map_files", "lsslam.offline.save_store"),
 }
 REST = "start-up and the rest"

@@ -6,21 +6,18 @@ from lsslam.findings import Findings
 from lsslam.formats.recording import open_recording
 from lsslam.formats.tum import write_tum
 from lsslam.settings import Settings
-from lsslam.slam import Slam
+from support.mapping import mapped
 
 LIMITS = {"intel": (0.0170, 0.30), "aces": (0.0370, 0.36), "fr079": (0.0430, 0.45), "mit-killian": (0.10, 0.35)}
 
 
-def mapped(log):
-    slam = Slam(Settings(), Findings())
-    slam.add_scans(open_recording(log, Settings(), Findings()).scans())
-    slam.finish(refine=False)
-    return slam.back_end
+def unrefined(log):
+    return mapped(open_recording(log, Settings(), Findings()).scans(), refine=False)
 
 
 @pytest.mark.parametrize("name", LIMITS)
 def test_a_log_is_within_its_limits_before_and_after_refinement(name, data, referee, tmp_path):
-    back_end, (metres, degrees) = mapped(data / "logs" / f"{name}.clf.gz"), LIMITS[name]
+    back_end, (metres, degrees) = unrefined(data / "logs" / f"{name}.clf.gz"), LIMITS[name]
     for slack in (1.25, 1.0):
         write_tum(tmp_path / "trajectory.tum", back_end.trajectory())
         score = referee.relations(tmp_path / "trajectory.tum", data / "logs" / f"{name}.relations")
@@ -29,6 +26,6 @@ def test_a_log_is_within_its_limits_before_and_after_refinement(name, data, refe
 
 
 def test_the_clinics_long_outdoor_loop_is_closed(data):
-    contents = mapped(data / "logs" / "fr-clinic.clf.gz").contents()
+    contents = unrefined(data / "logs" / "fr-clinic.clf.gz").contents()
     assert max(edge.target - edge.source for edge in contents.edges if edge.accepted) > 1500
     assert contents.poses[max(contents.poses)].distance < 5  # the robot ends where it set out

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lsslam
@@ -40,3 +41,9 @@ def test_importing_the_package_loads_no_library():
 def test_a_misspelt_parameter_is_refused():
     with pytest.raises(lsslam.InputError, match="resolution"):
         lsslam.map_recording("any_bag", resolutoin=0.1)
+
+
+def test_parameters_may_be_lists_and_arrays(tmp_path):
+    write_bag(tmp_path / "bag", Run(scene("demo", small=True), 0).messages(end=2))
+    found = lsslam.map_recording(tmp_path / "bag", scan_topic=["/scan"], lidar_mount=np.zeros(6), odom_topic=None)
+    assert len(found.trajectory.stamps) == 9 and not found.warnings

@@ -14,15 +14,9 @@ from lsslam.settings import Settings
 from lsslam.simulation import Run, scene
 from lsslam.slam import Slam
 from support.drawn_maps import centres
+from support.mapping import mapped
 
 SEED = 1
-
-
-def mapped(scans, earlier=None):
-    slam = Slam(Settings(), Findings(), earlier)
-    slam.add_scans(scans)
-    slam.finish(refine=True)
-    return slam.back_end
 
 
 def visit(number, name="lanes", **changes):

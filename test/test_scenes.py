@@ -3,13 +3,11 @@
 import pytest
 
 from lsslam.evaluation import absolute_error
-from lsslam.findings import Findings
 from lsslam.mapping.renderer import draw_map
 from lsslam.records import FREE, OCCUPIED
-from lsslam.settings import Settings
 from lsslam.simulation import Run, scene
-from lsslam.slam import Slam
 from support.drawn_maps import centres
+from support.mapping import mapped
 
 LIMITS = {
     "lanes": 0.007,
@@ -22,22 +20,15 @@ LIMITS = {
 }
 
 
-def mapped(run):
-    slam = Slam(Settings(), Findings())
-    slam.add_scans(run.scans())
-    slam.finish(refine=True)
-    return slam.back_end
-
-
 @pytest.mark.parametrize("name", LIMITS)
 def test_the_trajectory_is_within_the_limit(name):
     run = Run(scene(name, small=True), 3)
-    assert absolute_error(mapped(run).trajectory(), run.truth()).rmse_metres < LIMITS[name]
+    assert absolute_error(mapped(run.scans()).trajectory(), run.truth()).rmse_metres < LIMITS[name]
 
 
 def test_a_crowd_and_a_follower_leave_no_trace():
     run = Run(scene("crowd", small=True, follower=True), 2)
-    back_end = mapped(run)
+    back_end = mapped(run.scans())
     occupancy, floor_from_map = draw_map(back_end.contents(), 0.05), run.true_pose(back_end.trajectory().stamps[0])
     ghosts, cleared = (run.floor.is_free(floor_from_map.apply(centres(occupancy, v))).sum() for v in (OCCUPIED, FREE))
     assert ghosts < 0.001 * cleared

@@ -137,7 +137,9 @@ def test_relaxing_holds_fixed_poses_and_shrugs_off_a_false_closure():
     _, pairs, measurements, information = problem.factors
     measurements[-1, 0] += 5.0
     fixed = np.arange(200) < 3
-    poses, chi2, _ = relax_poses(truth, pairs, measurements, information, fixed, np.arange(len(pairs)) >= 199)
+    poses = relax_poses(truth, pairs, measurements, information, fixed, np.arange(len(pairs)) >= 199)
+    errors = between(measurements, between(*poses[pairs.T]))
+    chi2 = np.einsum("ei,eij,ej->e", errors, information, errors)
     assert np.array_equal(poses[:3], truth[:3])
     assert chi2[-1] > 1e4
     assert chi2[:-1].max() < 25

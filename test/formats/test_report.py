@@ -8,10 +8,10 @@ import cv2
 import numpy as np
 import pytest
 
-from lsslam.formats.map_files import MapResult, write_map_files
+from lsslam.formats.map_files import write_map_files
 from lsslam.formats.report import weak_stretches
 from lsslam.geometry import Pose
-from lsslam.records import OCCUPIED, Edge, MapContents, OccupancyMap, Trajectory
+from lsslam.records import OCCUPIED, Edge, MapContents, MapResult, OccupancyMap, Trajectory
 from lsslam.settings import Settings
 
 MARKUP = '</script><img id="intruder" src=x onerror="alert(1)">{{ 7 * 7 }}'

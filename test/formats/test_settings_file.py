@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from lsslam.errors import InputError
 from lsslam.findings import Findings
-from lsslam.formats.settings_file import load_settings, read_parameters, settings_from
+from lsslam.formats.parameter_file import read_parameters
+from lsslam.formats.settings_file import load_settings, settings_from
 from lsslam.settings import Settings
 
 NAV2_STYLE = """

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lsslam.errors import InputError
-from lsslam.formats.store import MapStore, is_store, load_store, save_store, set_aside
+from lsslam.formats.store import MapStore, is_store, load_store, move_store, save_store
 from lsslam.formats.store_writer import StoreWriter
 from lsslam.geometry import Pose
 from lsslam.records import TRACK_ROW, Edge, Keyframe, MapContents, Retirement
@@ -158,11 +158,10 @@ def test_a_journal_is_never_applied_to_the_next_map_of_that_name(interrupted):
     assert_same(load_store(interrupted).contents, patch(0, 3))
 
 
-def test_earlier_maps_are_kept_whole(interrupted):
-    assert set_aside(interrupted).name == "map.1.lsslam" and set_aside(interrupted) is None
-    MapStore(interrupted).close()
-    assert set_aside(interrupted).name == "map.2.lsslam"
-    assert_same(load_store(interrupted.with_name("map.1.lsslam")).contents, patch(0, 20))
+def test_an_interrupted_store_is_moved_whole_and_leaves_no_journal(interrupted, tmp_path):
+    move_store(interrupted, tmp_path / "moved.lsslam")
+    assert not snapshot(interrupted.parent)
+    assert_same(load_store(tmp_path / "moved.lsslam").contents, patch(0, 20))
 
 
 def test_only_the_last_to_open_a_store_writes_it(path):

@@ -11,7 +11,7 @@ from lsslam.formats.store_writer import StoreWriter
 from lsslam.frontend.place_finder import PlaceFinder
 from lsslam.geometry import Pose
 from lsslam.mapping.renderer import draw_map
-from lsslam.records import MapContents
+from lsslam.records import MapContents, Sighting
 
 VERSION_1 = Path(__file__).parents[1] / "fixtures" / "version-1.lsslam"
 
@@ -32,7 +32,8 @@ def test_version_1_can_be_localised_in():
     contents = load_store(VERSION_1).contents
     finder, keyframe = PlaceFinder(draw_map(contents, 0.05), contents), contents.keyframes[5]
     finder.suggest(contents.poses[keyframe.id] @ Pose(0.4, 0.3, 0.2))
-    assert finder.add(keyframe.points, Pose()).to(contents.poses[keyframe.id]).distance < 0.03
+    finder.remember(Sighting(keyframe.points, Pose(), keyframe.origin, keyframe.open_ends))
+    assert finder.locate().to(contents.poses[keyframe.id]).distance < 0.03
 
 
 def test_version_1_can_be_added_to(tmp_path):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from lsslam.errors import InputError
-from lsslam.formats.tum import read_relations, read_tum, write_tum
+from lsslam.formats.tum import read_tum, write_tum
 from lsslam.records import Trajectory
 
 TEXT = "# a comment\n1.5 1 2 0 0 0 0 1\n2.5 3 4 0 0 0 1 0\n"
@@ -25,14 +25,6 @@ def test_a_tilted_unnormalised_quaternion_gives_its_yaw(tmp_path):
     quaternion = 2 * Rotation.from_euler("ZYX", [2.0, 0.2, -0.3]).as_quat()
     np.savetxt(tmp_path / "a.tum", [[0, 1, 2, 3, *quaternion]])
     np.testing.assert_allclose(read_tum(tmp_path / "a.tum").poses, [[1, 2, 2.0]])
-
-
-@pytest.mark.parametrize("read", [read_tum, read_relations])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_text_as_other_systems_save_it(tmp_path, read, encoding):
-    (tmp_path / "clean").write_text(TEXT)
-    (tmp_path / "other").write_bytes(TEXT.replace(" ", "\t").replace("\n", "\r\n\r\n").strip().encode(encoding))
-    np.testing.assert_equal(tuple(read(tmp_path / "other")), tuple(read(tmp_path / "clean")))
 
 
 @pytest.mark.parametrize("line", ["3 1 2", "3 1 2 0 0 0 0 nan", "3,5 1 2 0 0 0 0 1", "3 1 2 0 0 0 0 0"])

@@ -6,10 +6,9 @@ from lsslam.frontend.tracker import Tracker
 from lsslam.geometry import Pose
 from lsslam.records import Scan
 from lsslam.sensors.wheel_calibration import WheelCalibration
-from lsslam.settings import Settings
 from lsslam.simulation import Run, scene
 from lsslam.simulation.driving import Driver
-from lsslam.slam import Slam
+from support.mapping import mapped
 from support.rooms import AT_BASE, ROOM, hits
 
 
@@ -64,10 +63,8 @@ def test_a_sweep_is_found_from_sudden_spins_without_any_time_fields(direction):
     )
     whole = scene("fast_turns", small=True, driver=sudden)
     run = Run(scene("fast_turns", small=True, driver=sudden, lidars=(whole.lidars[0]._replace(sweep=direction),)))
-    slam = Slam(Settings(), Findings())
-    slam.add_scans(scan._replace(sweep_seconds=0.0) for scan in run.scans())
-    slam.finish(refine=False)
-    stamps, poses, _ = slam.back_end.trajectory()
+    scans = (scan._replace(sweep_seconds=0.0) for scan in run.scans())
+    stamps, poses, _ = mapped(scans, refine=False).trajectory()
     found = run.true_pose(stamps[0]).apply(poses[:, :2])
     assert np.sqrt(np.mean((found - run.true_poses(stamps)[:, :2]) ** 2)) < 0.015
 

@@ -5,12 +5,10 @@ import shutil
 import numpy as np
 import pytest
 
-from lsslam.findings import Findings
 from lsslam.formats.nav2_map import read_nav2_map
 from lsslam.formats.store import load_store, save_store
 from lsslam.geometry import Pose
-from lsslam.settings import Settings
-from lsslam.slam import Slam
+from support.mapping import mapped
 from support.outside import pose_of, seconds, wait_for
 from support.system import SavedMap, count_pieces, messages_of, short_run
 
@@ -141,10 +139,9 @@ def test_the_robot_is_found_in_a_map_and_stays_found_when_the_optimizer_restarts
 @pytest.mark.parametrize("mode", ["localization", "mapping"])
 def test_initialpose_places_a_robot_that_stands_still(system, mode):
     """The bare ring looks the same when turned by half, so no search of the whole map can be sure."""
-    run, slam = short_run(furniture="none"), Slam(Settings(), Findings())
-    slam.add_scans(run.scans())
-    slam.finish(refine=False)
-    save_store(system.folder / "ring.lsslam", slam.back_end.contents())
+    run = short_run(furniture="none")
+    back_end = mapped(run.scans(), refine=False)
+    save_store(system.folder / "ring.lsslam", back_end.contents())
     mount, odometry, *rest = messages_of(run, end=0.3)
     scan = next(message for _, message in rest if hasattr(message, "ranges"))
     system.start(mode=mode, map_file_name=system.folder / "ring")
@@ -160,7 +157,7 @@ def test_initialpose_places_a_robot_that_stands_still(system, mode):
     robot.send_initial_pose(Pose(), frame="elsewhere")
     wait_for(lambda: "initialpose was ignored" in stand()["faults"] and int(stand()["scans"]) > 10, "the refusal")
     assert not robot.heard["pose"]
-    start = Pose(*slam.back_end.trajectory().poses[0])
+    start = Pose(*back_end.trajectory().poses[0])
     robot.send_initial_pose(start @ Pose(0.2, -0.1, 0.1))
     wait_for(lambda: stand() and robot.heard["pose"], "a pose")
     assert pose_of(robot.heard["pose"][0]).to(start).distance < 0.05

@@ -8,7 +8,7 @@ import numpy as np
 
 from lsslam.errors import InputError
 from lsslam.formats.tum import Relations
-from lsslam.geometry import Array, between, compose, fit_rigid, wrap
+from lsslam.geometry import Array, between, compose, fit_pose, wrap
 from lsslam.records import Trajectory
 
 STAMP_TOLERANCE = 0.01
@@ -59,8 +59,7 @@ def relation_error(trajectory: Trajectory, relations: Relations) -> RelationErro
 def absolute_error(trajectory: Trajectory, truth: Trajectory) -> AbsoluteError:
     """After the rigid motion that best aligns the positions."""
     poses, true_poses = _paired(trajectory, truth)
-    rotation, shift = fit_rigid(poses[:, :2], true_poses[:, :2])
-    truth_from_map = np.array([*shift, np.arctan2(rotation[1, 0], rotation[0, 0])])
+    truth_from_map = np.array(fit_pose(poses, true_poses))
     metres, degrees = _sizes(between(true_poses, compose(truth_from_map, poses)))
     return AbsoluteError(len(poses), _rms(metres), float(metres.max()), _rms(degrees))
 

@@ -91,6 +91,12 @@ def fit_rigid(source: Array, target: Array) -> tuple[Array, Array]:
     return rotation, target_centre - rotation @ source_centre
 
 
+def fit_pose(source: Array, target: Array) -> Pose:
+    """`fit_rigid` in the plane, as target_from_source."""
+    rotation, (x, y) = fit_rigid(source[:, :2], target[:, :2])
+    return Pose(float(x), float(y), math.atan2(rotation[1, 0], rotation[0, 0]))
+
+
 def loosen(information: Array, covariance: Array) -> Array:
     """The information that is left once `covariance` is added. Either may be singular.
 

@@ -10,6 +10,7 @@ import numpy as np
 from lsslam.geometry import IDENTITY, Array, Pose, between, compose, invert
 from lsslam.kernels import graph_paths
 from lsslam.records import Edge, Keyframe, MapContents
+from lsslam.sensors.visibility import Outline
 
 PLACED = 0
 """The chain of keyframes that are in the map. Any other chain has poses in a frame of its own."""
@@ -70,6 +71,10 @@ class KeyframeGraph:
 
     def pose(self, keyframe_id: int) -> Pose:
         return Pose(*self.poses[keyframe_id].tolist())
+
+    def witness(self, keyframe_id: int) -> tuple[Outline, Pose]:
+        keyframe = self.keyframes[keyframe_id]
+        return Outline(keyframe.points, keyframe.origin), self.pose(keyframe_id)
 
     def is_placed(self, keyframe_id: int) -> bool:
         return keyframe_id in self.keyframes and bool(self.chains[keyframe_id] == PLACED)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from lsslam.errors import InputError
 from lsslam.findings import Findings
 from lsslam.formats.atomic import make_folder
-from lsslam.formats.map_files import MapResult, keep_earlier_map, write_map_files
+from lsslam.formats.map_files import drawn_result, keep_earlier_map, write_map_files
 from lsslam.formats.recording import open_recording
 from lsslam.formats.settings_file import load_settings
-from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store
-from lsslam.mapping.renderer import draw_map
-from lsslam.records import MapContents, OccupancyMap, Trajectory
+from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store, settings_note
+from lsslam.records import MapContents, MapResult, OccupancyMap, Trajectory
 from lsslam.settings import Settings
 from lsslam.slam import Slam
 
@@ -31,13 +31,13 @@ def map_recording(
 ) -> MappedRecording:
     """Map a bag or a CARMEN log, and leave the map files in `output` if it is given. `parameters` are as for --set."""
     findings = Findings()
-    settings = load_settings(None, [f"{name}={value}" for name, value in parameters.items()], findings)
+    settings = load_settings(None, [f"{name}={_as_text(value)}" for name, value in parameters.items()], findings)
     recording = open_recording(Path(path), settings, findings)
     slam = Slam(settings, findings, load_resumed(settings.map_file_name))
     slam.add_scans(recording.scans())
     slam.finish(refine=settings.refine_before_save)
     contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
-    result = drawn_result(contents, trajectory, Path(path), recording.odometry_source, settings, findings)
+    result = result_of(contents, trajectory, Path(path), recording.odometry_source, settings, findings)
     if output is not None:
         make_folder(Path(output))
         keep_earlier_map(Path(output))
@@ -56,15 +56,19 @@ def load_resumed(name: Path | str) -> MapContents | None:
 
 
 def store_in(folder: Path, contents: MapContents, settings: Settings) -> None:
-    save_store(folder / STORE_NAME, contents, {"settings": dataclasses.asdict(settings)})
+    save_store(folder / STORE_NAME, contents, settings_note(settings))
 
 
-def drawn_result(
+def result_of(
     contents: MapContents, trajectory: Trajectory, source: Path, odometry: str, settings: Settings, findings: Findings
 ) -> MapResult:
     try:
-        occupancy = draw_map(contents, settings.resolution, findings)
+        return drawn_result(contents, trajectory, settings, source.absolute().name, odometry, findings)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    name = source.absolute().name
-    return MapResult(contents, trajectory, occupancy, settings, name, odometry, findings.warnings())
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, list | tuple | np.ndarray):
+        return ",".join(map(str, value))
+    return "" if value is None else str(value)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsslam.geometry import Array, Pose
+from lsslam.settings import Settings
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 
@@ -40,6 +41,17 @@ class Scan(NamedTuple):
     lidar: int = 0
     after_break: bool = False
     """Time jumped back before this scan, so the robot may be anywhere."""
+
+
+class Sighting(NamedTuple):
+    """One de-skewed scan in its base frame, and where that frame is in a smooth local one."""
+
+    points: Array
+    local_from_base: Pose
+    origin: tuple[float, float]
+    open_ends: Array
+    after_jolt: bool = False
+    """The robot may have been moved since the sighting before."""
 
 
 class Keyframe(NamedTuple):
@@ -146,3 +158,17 @@ class OccupancyMap(NamedTuple):
     resolution: float
     map_from_grid: Pose
     """The outer corner of cell (0, 0). Maps that lsslam draws have no yaw."""
+
+
+class MapResult(NamedTuple):
+    """All that the map files are made from."""
+
+    contents: MapContents
+    trajectory: Trajectory
+    occupancy: OccupancyMap
+    settings: Settings
+    source: str
+    """The recording's name, or what else the scans came from."""
+    odometry: str
+    """`tf`, a topic or `none`."""
+    warnings: list[str]

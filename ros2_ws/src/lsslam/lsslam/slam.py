@@ -23,7 +23,6 @@ _SLOW_SWEEP = 0.04
 class Slam:
     def __init__(self, settings: Settings, findings: Findings, resumed: MapContents | None = None) -> None:
         first_id = resumed.next_keyframe_id if resumed else 0
-        self._findings = findings
         self._tracker = Tracker(findings, first_id)
         self._closer = LoopCloser(settings, resumed)
         self.back_end = BackEnd(resumed, hold=first_id)
@@ -44,12 +43,6 @@ class Slam:
         self.back_end.optimize(wholly=True)
         if refine:
             self.back_end.refine()
-        if unplaced := self.back_end.unplaced_count():
-            self._findings.report(
-                "unplaced",
-                f"{unplaced} keyframes were made where nothing of the map was recognised. They are kept in the store, "
-                "and left out of the map and the trajectory.",
-            )
 
     def _add_step(self, step: Step) -> None:
         tracking, keyframe, edge = step

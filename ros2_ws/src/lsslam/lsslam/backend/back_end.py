@@ -122,9 +122,6 @@ class BackEnd:
         heir, heir_from_keyframe = self._retirer.resolve(keyframe_id)
         return self._graph.pose(heir) @ heir_from_keyframe if self._graph.is_placed(heir) else None
 
-    def unplaced_count(self) -> int:
-        return len(self._graph.keyframes) - len(self._graph.placed_ids())
-
     def correction(self) -> Correction:
         return self._correction(self._graph.keyframes, self._graph.slots.values(), list(self._retirer.retirements))
 
@@ -172,7 +169,7 @@ class BackEnd:
             graph.poses[nodes] = relax_poses(
                 graph.poses[nodes], pairs.reshape(-1, 2), graph.measurements[slots], graph.information[slots],
                 ~is_free[nodes], robust, _CAUCHY_CHI2, max_iterations=20, tolerance=1e-3,
-            ).poses  # fmt: skip
+            )  # fmt: skip
             changed = review_solved(graph, np.flatnonzero(touching & graph.is_closure))
             self._tell(nodes.tolist(), changed)
             if not changed:

@@ -148,15 +148,8 @@ class _Vetting:
                 equations, descend(equations, estimate.values, 10, 1e-4).values, factors.select(closures)
             )
             position, yaw = rough_variances(factors.information[closures]).T
-            volumes = (
-                4
-                / 3
-                * np.pi
-                * np.maximum(rises, self._gate / _GATE) ** 1.5
-                * position
-                * np.sqrt(yaw)
-                * np.exp(slack / 2)
-            )
+            balls = 4 / 3 * np.pi * np.maximum(rises, self._gate / _GATE) ** 1.5
+            volumes = balls * position * np.sqrt(yaw) * np.exp(slack / 2)
             return volumes * (slack > _HARMLESS_SLACK), slack
 
         volumes, slack = fit_volumes(lonely)

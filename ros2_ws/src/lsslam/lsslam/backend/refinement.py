@@ -14,11 +14,11 @@ import numpy as np
 
 from lsslam.backend.factors import FIXED, MOTION, POSE, Factors, NormalEquations
 from lsslam.backend.walls import Walls
-from lsslam.geometry import Array, Pose, loosen, wrap
+from lsslam.geometry import Array, loosen, wrap
 from lsslam.kernels import wall_lines
 from lsslam.keyframe_graph import KeyframeGraph
 from lsslam.sensors.samples import FAR, make_samples, range_noise
-from lsslam.sensors.visibility import Outline, drop_moving
+from lsslam.sensors.visibility import drop_moving
 
 _FACET_LENGTH = 0.3
 _FACET_BIAS = 0.3  # of the range noise: the part of a facet's error that its hits share
@@ -65,11 +65,7 @@ def refine(graph: KeyframeGraph, ids: Array, is_held: Array) -> Array | None:
 
 
 def _facets(graph: KeyframeGraph, ids: Array) -> tuple[Array, Array, float]:
-    @lru_cache(32)
-    def witness(keyframe_id: int) -> tuple[Outline, Pose]:
-        keyframe = graph.keyframes[keyframe_id]
-        return Outline(keyframe.points, keyframe.origin), graph.pose(keyframe_id)
-
+    witness = lru_cache(32)(graph.witness)
     keyframes = [graph.keyframes[keyframe_id] for keyframe_id in ids.tolist()]
     few = keyframes[:: 1 + len(keyframes) // 100]
     noise = float(np.median([range_noise(keyframe.points, keyframe.origin) for keyframe in few]))
@@ -134,10 +130,10 @@ def _solve(walls: Walls, edges: NormalEquations, stiff_edges: NormalEquations, p
             (stiff_edges.cholesky.solve(residual) + np.einsum("nij,nj->ni", inverse_diagonal, residual)) * is_free
         )
 
-    return conjugate_gradients(multiply, precondition, -(walls.reduced_gradient() + edges.gradient) * is_free)
+    return _conjugate_gradients(multiply, precondition, -(walls.reduced_gradient() + edges.gradient) * is_free)
 
 
-def conjugate_gradients(
+def _conjugate_gradients(
     multiply: Callable[[Array], Array], precondition: Callable[[Array], Array], side: Array
 ) -> Array:
     solution, residual = np.zeros_like(side), side.copy()

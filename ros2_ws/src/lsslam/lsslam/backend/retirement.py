@@ -10,7 +10,7 @@ import numpy as np
 
 from lsslam.geometry import Array, Pose, wrap
 from lsslam.keyframe_graph import KeyframeGraph
-from lsslam.records import Edge, Keyframe, Retirement
+from lsslam.records import Edge, Retirement
 from lsslam.sensors.samples import sees_all_round
 from lsslam.sensors.visibility import Outline, count_votes
 
@@ -105,8 +105,7 @@ class Retirer:
         return False
 
     def _witnesses(self, ids: Iterable[int]) -> list[tuple[Outline, Pose]]:
-        keyframes: list[Keyframe] = [self._graph.keyframes[other] for other in ids if self._graph.is_placed(other)]
-        return [(Outline(keyframe.points, keyframe.origin), self._graph.pose(keyframe.id)) for keyframe in keyframes]
+        return [self._graph.witness(other) for other in ids if self._graph.is_placed(other)]
 
     def _merge(self, retirement: Retirement) -> list[int]:
         """Hand a keyframe's edges to its heir. Where the heir has such an edge, the surer kind stays."""

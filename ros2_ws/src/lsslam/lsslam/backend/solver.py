@@ -19,14 +19,6 @@ class Descent(NamedTuple):
     converged: bool
 
 
-class Relaxed(NamedTuple):
-    poses: Array
-    chi2: Array
-    """(E,) of each edge, before any robust loss."""
-    equations: NormalEquations
-    """Linearised at `poses`, and factorised there or one iteration earlier."""
-
-
 def descend(
     equations: NormalEquations,
     values: Array,
@@ -101,7 +93,7 @@ def relax_poses(
     cauchy_chi2: float = 9.0,
     max_iterations: int = 10,
     tolerance: float = 1e-4,
-) -> Relaxed:
+) -> Array:
     """Optimise (N, 3) poses from where they stand. `pairs` holds rows, `fixed` (N,) and `robust` (E,) are masks.
 
     A robust edge has a Cauchy loss, under which its weight halves at `cauchy_chi2`.
@@ -116,5 +108,4 @@ def relax_poses(
         raise ValueError("the arrays differ in length")
     roles = np.where(fixed, FIXED, POSE).astype(np.uint8)
     equations = NormalEquations(roles, factors, np.where(robust, 1 / cauchy_chi2, 0.0), schur=False)
-    descent = descend(equations, np.array(poses, float, order="C"), max_iterations, tolerance)
-    return Relaxed(descent.values, equations.chi2, equations)
+    return descend(equations, np.array(poses, float, order="C"), max_iterations, tolerance).values

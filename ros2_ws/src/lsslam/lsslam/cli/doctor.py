@@ -10,6 +10,7 @@ from pathlib import Path
 from lsslam.cli.options import add_settings_arguments, scans_with_progress, settings_from
 from lsslam.errors import InputError
 from lsslam.findings import Findings, Level
+from lsslam.formats.bag_survey import BagSurvey
 from lsslam.formats.bags import Bag
 from lsslam.formats.recording import Recording, open_recording
 from lsslam.frontend.tracker import Tracker
@@ -35,8 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
     if isinstance(recording, Bag):
         with suppress(InputError):
             recording.layout()
-        _print_section("Topics", _topic_lines(recording))
-        _print_section("Frames", _tree_lines(recording.survey.tree))
+        _print_section("Topics", _topic_lines(recording.survey))
+        _print_section("Frames", _tree_lines(recording.survey.found.tree))
     try:
         _print_section("Scans", _track(recording, findings))
     finally:
@@ -52,7 +53,7 @@ def _print_section(title: str, lines: list[str]) -> None:
         print(title, *(f"  {line}" for line in printable), "", sep="\n", flush=True)
 
 
-def _topic_lines(bag: Bag) -> list[str]:
+def _topic_lines(bag: BagSurvey) -> list[str]:
     width = min(max((len(source.topic) for source in bag.traffic), default=0), 60)
     lines = []
     for source, traffic in sorted(bag.traffic.items()):

@@ -23,7 +23,7 @@ from lsslam.formats.map_files import keep_earlier_map, write_map_files
 from lsslam.formats.recording import open_recording
 from lsslam.formats.store import STORE_NAME
 from lsslam.formats.store_writer import StoreWriter
-from lsslam.offline import drawn_result, load_resumed, store_in
+from lsslam.offline import load_resumed, result_of, store_in
 from lsslam.records import MapContents
 from lsslam.slam import Slam
 
@@ -97,7 +97,7 @@ def run(arguments: argparse.Namespace) -> int:
         with _status("Writing the map"):
             contents, trajectory = slam.back_end.contents(), slam.back_end.trajectory()
             store_in(folder, contents, settings)
-            result = drawn_result(contents, trajectory, arguments.input, recording.odometry_source, settings, findings)
+            result = result_of(contents, trajectory, arguments.input, recording.odometry_source, settings, findings)
             summary = write_map_files(folder, result)
 
     if is_whole and earlier is not None and not summary["scans"]:

@@ -4,90 +4,50 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from lsslam.errors import InputError
 from lsslam.findings import Findings, Level
 from lsslam.formats.bag_files import BagFiles
 from lsslam.formats.bag_messages import decode
-from lsslam.formats.bag_records import Channel, Record, Wanted
+from lsslam.formats.bag_records import Channel
+from lsslam.formats.bag_survey import BagSurvey
 from lsslam.records import Scan
 from lsslam.sensors.assembler import ScanAssembler
 from lsslam.sensors.checks import BadMessage
-from lsslam.sensors.diagnosis import some_of
-from lsslam.sensors.layout import Layout, choose_layout
-from lsslam.sensors.lidar_choice import choose_one
-from lsslam.sensors.messages import Message, Transform
-from lsslam.sensors.survey import Survey
-from lsslam.sensors.topics import (
-    CLOUD_TYPE,
-    ODOMETRY_TYPE,
-    SCAN_TYPES,
-    TRANSFORM_TYPES,
-    listed,
-    named_odometry_topic,
-    prefix,
-    resolve,
-    wanted_topics,
-)
+from lsslam.sensors.layout import Layout
+from lsslam.sensors.messages import Message
+from lsslam.sensors.topics import SENSOR_TYPES
 from lsslam.settings import Settings
 
-_SENSOR_TYPES = (*SCAN_TYPES, CLOUD_TYPE, ODOMETRY_TYPE)
-_TRANSFORMS_IN_FULL = 3000
-_SENSORS_IN_FULL = 30
-_SURVEY_STRIDE = 23
-"""After its first messages, a topic is sampled. A prime, so as not to keep step with the publishers on /tf."""
 _CLOCKS_APART = 10.0
-
-
-@dataclass
-class Traffic:
-    first_nanoseconds: int
-    last_nanoseconds: int = 0
-    count: int = 0
-
-    @property
-    def rate(self) -> float:
-        seconds = (self.last_nanoseconds - self.first_nanoseconds) * 1e-9
-        return (self.count - 1) / seconds if seconds > 0.1 else 0.0
 
 
 class Bag:
     def __init__(self, path: Path, settings: Settings, findings: Findings) -> None:
-        self.files = BagFiles(path, findings)
-        self.survey = Survey()
-        self.traffic: dict[Channel, Traffic] = {}
+        self._files = BagFiles(path, findings)
+        self.survey = BagSurvey(self._files, settings)
         self.odometry_source = "none"
         self._settings = settings
         self._findings = findings
         self._layout: Layout | None = None
-        self._first_fault = ""
-        self._robot: str | None = None
-        """The one namespace whose TF topics are read beside the shared ones; None for all."""
-        self.clock_offsets: dict[str, float] = {}
-        """By topic, how far its first header stamp is ahead of the bag's clock."""
 
     @property
     def progress(self) -> float:
-        return self.files.progress
+        return self._files.progress
 
     def layout(self) -> Layout:
         """Makes the first pass. Raises InputError if the bag cannot be mapped."""
         if self._layout is None:
-            self._make_survey()
-            if self._keep_to_one_robot():
-                self.survey = Survey()
-                self._make_survey()
             with self._naming_the_bag():
-                self._layout = choose_layout(self._wanted_part(), self._settings)
+                self._layout = self.survey.layout()
             self.odometry_source = self._layout.odometry_source
             self._report_clock(self._layout.topics[0])
         return self._layout
 
     def scans(self) -> Iterator[Scan]:
         layout = self.layout()
-        assembler = ScanAssembler(self._settings, self._findings, (self.survey, layout))
+        assembler = ScanAssembler(self._settings, self._findings, (self.survey.found, layout))
         with self._naming_the_bag():
             for message, seconds in self._timed_messages(layout):
                 yield from assembler.add(message, seconds)
@@ -102,117 +62,19 @@ class Bag:
 
     def _timed_messages(self, layout: Layout) -> Iterator[tuple[Message, float]]:
         topics = layout.topics
-        for record in self.files.records(lambda source: self._is_transforms(source) or _is_sensor(source, topics)):
+
+        def is_used(source: Channel) -> bool:
+            return self.survey.is_transforms(source) or (source.type in SENSOR_TYPES and source.topic in topics)
+
+        for record in self._files.records(is_used):
             try:
                 for message in decode(record):
                     yield message, record.nanoseconds * 1e-9
             except BadMessage as error:
                 self._findings.report(f"bad_message {record.channel.topic}", f"A message was dropped: {error}")
 
-    def _make_survey(self) -> None:
-        settings = self._settings
-        named = [resolve(topic) for topic in listed(f"{settings.scan_topic},{settings.cloud_topic}")]
-        self._hear(lambda source: source.topic in named if named else source.type in SCAN_TYPES, with_the_rest=True)
-        types = {source.topic: source.type for source in self.traffic}
-        wanted = wanted_topics(types, settings)
-        if not named and not any(kind in SCAN_TYPES for kind in types.values()) and CLOUD_TYPE in types.values():
-            self._hear(lambda source: source.topic in wanted, with_the_rest=False)
-
-    def _hear(self, is_lidar: Wanted, with_the_rest: bool) -> None:
-        heard: dict[Channel, Traffic] = {}
-        if with_the_rest:
-            self.traffic = heard
-        for record in self.files.records(lambda source: with_the_rest or is_lidar(source)):
-            source = record.channel
-            traffic = heard.get(source) or heard.setdefault(source, Traffic(record.nanoseconds))
-            traffic.count += 1
-            traffic.last_nanoseconds = record.nanoseconds
-            if self._is_transforms(source):
-                in_full = source.topic.endswith("tf_static") or traffic.count <= _TRANSFORMS_IN_FULL
-            elif source.type == ODOMETRY_TYPE or (source.type in _SENSOR_TYPES and is_lidar(source)):
-                in_full = traffic.count <= _SENSORS_IN_FULL or source.topic not in self.clock_offsets
-            else:
-                continue
-            if in_full or traffic.count % _SURVEY_STRIDE == 0:
-                self._sample(record)
-
-    def _is_transforms(self, source: Channel) -> bool:
-        is_own = self._robot is None or prefix(source.topic) in ("", self._robot)
-        return is_own and source.type in TRANSFORM_TYPES and source.topic.endswith(("/tf", "/tf_static"))
-
-    def _keep_to_one_robot(self) -> bool:
-        """Robots with a /tf each may use the same frame names. Returns whether the survey heard another's."""
-        robots = {prefix(source.topic) for source in self.traffic if self._is_transforms(source)} - {""}
-        owners = {
-            topic: max((robot for robot in robots if topic.startswith(f"/{robot}/")), key=len, default="")
-            for topic, _ in sorted(self.survey.lidars)
-        }
-        if len(set(owners.values())) > 1:
-            raise InputError(
-                f"{self.files.path}: {some_of(list(owners))} belong to different robots, each with its own TF topic. "
-                f"{choose_one(next(iter(owners)))}."
-            )
-        owner = next(iter(owners.values()), "")
-        has_shared_tf = any(self._is_transforms(source) and not prefix(source.topic) for source in self.traffic)
-        if not robots - {owner} or not (owner or has_shared_tf or len(robots) > 1):
-            return False
-        self._robot = owner
-        return True
-
-    def _sample(self, record: Record) -> None:
-        with self._naming_the_bag():
-            try:
-                for message in decode(record):
-                    self._survey_one(message, record)
-            except BadMessage as error:
-                self._first_fault = self._first_fault or str(error)
-
-    def _survey_one(self, message: Message, record: Record) -> None:
-        try:
-            self.survey.add(message)
-            self.clock_offsets.setdefault(record.channel.topic, message.stamp - record.nanoseconds * 1e-9)
-        except BadMessage as error:
-            if not isinstance(message, Transform):
-                self._first_fault = self._first_fault or str(error)
-
-    def _wanted_part(self) -> Survey:
-        """The survey without the odometry topics that were not asked for. Raises InputError if a topic is missing."""
-        settings = self._settings
-        odometry = resolve(named_odometry_topic(settings))
-        if odometry != "/":
-            self._require("odom_topic", odometry, (ODOMETRY_TYPE,))
-            self.survey.odometry = {topic: link for topic, link in self.survey.odometry.items() if topic == odometry}
-        for name in ("scan_topic", "cloud_topic"):
-            for topic in listed(getattr(settings, name)):
-                self._require(name, resolve(topic), (*SCAN_TYPES, CLOUD_TYPE))
-        if not self.survey.lidars:
-            raise InputError(self._why_no_scans())
-        return self.survey
-
-    def _require(self, setting: str, topic: str, types: tuple[str, ...]) -> None:
-        present = sorted({source.topic for source in self.traffic if source.type in types})
-        if topic not in present:
-            kinds = " or ".join(kind.rpartition("/")[2] for kind in types if "Echo" not in kind)
-            raise InputError(
-                f"{setting} is {topic}, but the bag has no {kinds} messages on that topic. "
-                f"Topics that have some: {some_of(present)}. Name one of those, or leave {setting} empty."
-            )
-
-    def _why_no_scans(self) -> str:
-        if self._first_fault and any(source.type in (*SCAN_TYPES, CLOUD_TYPE) for source in self.traffic):
-            return f"no scan in this bag is usable: {self._first_fault}"
-        topics = some_of(sorted({source.topic for source in self.traffic}))
-        if self.files.damage:
-            return (
-                f"the bag is cut short or damaged ({self.files.damage}) before its first scan. Copy or record it again."
-            )
-        return (
-            f"the bag has no LaserScan or PointCloud2 messages from a lidar. Its topics: {topics}. "
-            "Record again with the lidar's topic, as in `ros2 bag record /scan /odom /tf /tf_static`."
-        )
-
     def _report_clock(self, topic: str) -> None:
-        offset = self.clock_offsets[topic]
+        offset = self.survey.clock_offsets[topic]
         if abs(offset) > _CLOCKS_APART:
             self._findings.report(
                 "bag_clock",
@@ -226,10 +88,6 @@ class Bag:
         try:
             yield
         except InputError as error:
-            if str(error).startswith(str(self.files.path)):
+            if str(error).startswith(str(self._files.path)):
                 raise
-            raise InputError(f"{self.files.path}: {error}") from None
-
-
-def _is_sensor(source: Channel, topics: list[str]) -> bool:
-    return source.type in _SENSOR_TYPES and source.topic in topics
+            raise InputError(f"{self._files.path}: {error}") from None

@@ -11,17 +11,33 @@ from typing import Any
 import numpy as np
 
 from lsslam import __version__
+from lsslam.findings import Findings
 from lsslam.formats.atomic import make_folder, write_atomically
 from lsslam.formats.g2o import keyframe_graph_text
 from lsslam.formats.images import encode_png
 from lsslam.formats.nav2_map import grey_image, write_nav2_map
-from lsslam.formats.report import MapResult, report_page
-from lsslam.formats.store import STORE_NAME, set_aside
+from lsslam.formats.report import report_page
+from lsslam.formats.store import STORE_NAME, move_store
 from lsslam.formats.tum import write_tum
-
-__all__ = ["MapResult", "keep_earlier_map", "write_map_files"]
+from lsslam.mapping.renderer import draw_map
+from lsslam.records import MapContents, MapResult, Trajectory
+from lsslam.settings import Settings
 
 _EXPORT_NAMES = ("map.yaml", "map.pgm", "map.png", "trajectory.tum", "graph.g2o", "report.html", "summary.json")
+
+
+def drawn_result(
+    contents: MapContents, trajectory: Trajectory, settings: Settings, source: str, odometry: str, findings: Findings
+) -> MapResult:
+    """Its warnings are those of `findings`, to which is added what the map leaves out."""
+    if unplaced := len(contents.keyframes) - len(contents.poses):
+        findings.report(
+            "unplaced",
+            f"{unplaced} keyframes were made where nothing of the map was recognised. They are kept in the store, "
+            "and left out of the map and the trajectory.",
+        )
+    occupancy = draw_map(contents, settings.resolution, findings)
+    return MapResult(contents, trajectory, occupancy, settings, source, odometry, findings.warnings())
 
 
 def write_map_files(folder: Path, result: MapResult) -> dict[str, Any]:
@@ -55,8 +71,8 @@ def keep_earlier_map(folder: Path) -> Path | None:
     if store.is_symlink():
         (shelf / STORE_NAME).symlink_to(store.resolve())
         store.unlink()
-    elif settled := set_aside(store):
-        settled.rename(shelf / STORE_NAME)
+    elif store.exists():
+        move_store(store, shelf / STORE_NAME)
     return shelf
 
 

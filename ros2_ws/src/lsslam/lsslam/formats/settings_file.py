@@ -6,33 +6,19 @@ import dataclasses
 import difflib
 import math
 import reprlib
-from collections.abc import Iterator
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
 from lsslam import limits
 from lsslam.errors import InputError
 from lsslam.findings import Findings
-from lsslam.formats.text import read_yaml
+from lsslam.formats.parameter_file import read_mapping, read_parameters
 from lsslam.settings import Description, Settings
 
 _FIELDS = {field.name: field for field in dataclasses.fields(Settings)}
-_OWN_NODES = ("scan_matcher", "optimizer", "lsslam")
 _ROS_NAMES = ("use_sim_time", "start_type_description_service", "qos_overrides")
-_TRUTH_VALUES = {
-    "true": True,
-    "yes": True,
-    "on": True,
-    "1": True,
-    "false": False,
-    "no": False,
-    "off": False,
-    "0": False,
-}
+_TRUTH_VALUES = dict.fromkeys(("true", "yes", "on", "1"), True) | dict.fromkeys(("false", "no", "off", "0"), False)
 _POSE_SIZES = {"map_start_pose": 3, "lidar_mount": 6}
-_DEEPEST_NAMESPACE = 8
-_MOST_SECTIONS = 10_000
 _SLAM_TOOLBOX_NAMES = """
     angle_variance_penalty ceres_dogleg_type ceres_linear_solver ceres_loss_function ceres_preconditioner
     ceres_trust_strategy coarse_angle_resolution coarse_search_angle_offset correlation_search_space_dimension
@@ -56,7 +42,7 @@ def load_settings(config: Path | None, overrides: list[str], findings: Findings)
     """A ROS parameter file may hold names for other programs; anywhere else an unknown name is refused."""
     values: dict[str, Any] = {}
     if config is not None:
-        document = _read_mapping(config)
+        document = read_mapping(config)
         is_plain = not any(isinstance(value, dict) for value in document.values())
         given = document if is_plain else read_parameters(config)
         if not is_plain and not given:
@@ -75,58 +61,6 @@ def load_settings(config: Path | None, overrides: list[str], findings: Findings)
 def settings_from(values: dict[str, Any], findings: Findings, source: str = "parameters") -> Settings:
     """From a node's parameters. A bad value raises InputError; an unknown name is reported."""
     return _consistent(Settings(**_checked(values, findings, source, is_strict=False)), source)
-
-
-def read_parameters(path: Path, namespace: str | None = None) -> dict[str, Any]:
-    """What a ROS parameter file says to `/**`, then to slam_toolbox, then to lsslam's nodes; the later prevail.
-
-    Sections for other namespaces are passed over. Without a namespace, those of all count and must agree.
-    """
-    sections = []
-    for count, (node, parameters) in enumerate(_sections(_read_mapping(path), "", 0)):
-        if count > _MOST_SECTIONS:
-            raise InputError(
-                f"{path}: it has more than {_MOST_SECTIONS:,} sections. Check that this is the right file."
-            )
-        pattern, _, leaf = node.rpartition("/")
-        rank = 0 if leaf in ("*", "**") else 1 if "slam_toolbox" in leaf else 2 if leaf in _OWN_NODES else None
-        in_namespace = namespace is None or fnmatchcase(f"{namespace.rstrip('/')}/", f"{pattern.replace('/**', '*')}/*")
-        if parameters is not None and rank is not None and in_namespace:
-            sections.append(((rank, pattern.replace("/**", "") != ""), node, parameters))
-    values: dict[str, Any] = {}
-    givers: dict[str, tuple[tuple[int, bool], str]] = {}
-    for precedence, node, parameters in sorted(sections, key=lambda section: section[0]):
-        for name, value in parameters.items():
-            rival = givers.get(name)
-            if (
-                namespace is None
-                and rival
-                and rival[0] == precedence
-                and name in _FIELDS
-                and _differ(values[name], value)
-            ):
-                raise InputError(f"{path}: {rival[1]} and {node} differ on {name}. Keep one of the two sections.")
-            values[name], givers[name] = value, (precedence, node)
-    return values
-
-
-def _differ(first: Any, second: Any) -> bool:
-    return reprlib.repr(first) != reprlib.repr(second) or (isinstance(first, str) and first != second)
-
-
-def _read_mapping(path: Path) -> dict[Any, Any]:
-    document = read_yaml(path)
-    if not isinstance(document, dict | None):
-        raise InputError(f"{path}: it holds no settings. Write one `name: value` a line, or give a ROS parameter file.")
-    return document or {}
-
-
-def _sections(mapping: dict[Any, Any], node: str, depth: int) -> Iterator[tuple[str, dict[Any, Any] | None]]:
-    """Every key's full name, with its parameters if it has any."""
-    for key, value in mapping.items():
-        yield node, value if key == "ros__parameters" and isinstance(value, dict) else None
-        if key != "ros__parameters" and isinstance(value, dict) and depth < _DEEPEST_NAMESPACE:
-            yield from _sections(value, f"{node}/{str(key).strip('/')}", depth + 1)
 
 
 def _checked(given: dict[Any, Any], findings: Findings, source: str, is_strict: bool) -> dict[str, Any]:

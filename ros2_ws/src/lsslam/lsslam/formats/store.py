@@ -5,13 +5,13 @@ A rollback journal is used, not a write-ahead log, so that between two transacti
 
 from __future__ import annotations
 
-import itertools
 import shutil
 import sqlite3
 import struct
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from lsslam.errors import InputError
 from lsslam.formats import store_tables
 from lsslam.formats.atomic import replacing
 from lsslam.records import MapContents
+from lsslam.settings import Settings
 
 STORE_NAME = "map.lsslam"
 FORMAT_VERSION = 1
@@ -104,15 +105,15 @@ def save_store(path: Path, contents: MapContents, notes: Mapping[str, Any] | Non
         _settle(path)
 
 
-def set_aside(path: Path) -> Path | None:
-    """Make room for a new map: rename what is at `path` to the first free of map.1.lsslam, map.2.lsslam and so on."""
-    if not path.exists():
-        return None
-    names = (path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1))
-    kept = next(name for name in names if not name.exists() and not name.is_symlink())
+def move_store(path: Path, target: Path) -> None:
+    """Rename a store, which may have been left by a process that was killed."""
     with _writing(path):
         _settle(path)
-        return path.rename(kept)
+        path.rename(target)
+
+
+def settings_note(settings: Settings) -> dict[str, Any]:
+    return {"settings": asdict(settings)}
 
 
 def is_store(path: Path) -> bool:

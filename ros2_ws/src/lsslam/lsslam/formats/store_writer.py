@@ -18,7 +18,7 @@ _RETRY_PERIOD = 2.0
 
 
 class StoreWriter:
-    """Adds to the store at `path`, or makes one. Call `set_aside` first to start afresh.
+    """Adds to the store at `path`, or makes one.
 
     What cannot be written is kept and tried again, so mapping goes on while the disk is full and nothing is lost.
     """

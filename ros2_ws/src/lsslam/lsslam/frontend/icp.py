@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib.util
-import math
 import sys
 from functools import cache
 from importlib.machinery import PathFinder
@@ -12,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lsslam.geometry import Array, Pose, fit_rigid
+from lsslam.geometry import Array, Pose, fit_pose
 
 _LEAST_PAIRS = 6
 _SETTLED = 0.01  # metres; surfaces finish the match
@@ -41,8 +40,7 @@ def icp(source: Array, target: Array, target_from_source: Pose, reach: float, it
         paired = np.isfinite(distances)
         if np.count_nonzero(paired) < _LEAST_PAIRS:
             break
-        rotation, shift = fit_rigid(source[paired], tree.data[nearest[paired]])
-        fitted = Pose(float(shift[0]), float(shift[1]), math.atan2(rotation[1, 0], rotation[0, 0]))
+        fitted = fit_pose(source[paired], tree.data[nearest[paired]])
         step, target_from_source = target_from_source.to(fitted), fitted
         if step.distance + 4 * abs(step.yaw) < _SETTLED:
             break

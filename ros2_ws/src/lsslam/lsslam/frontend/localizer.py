@@ -12,9 +12,8 @@ from lsslam.findings import Findings
 from lsslam.frontend.map_lock import MapLock
 from lsslam.frontend.place_finder import SIGHTINGS, PlaceFinder
 from lsslam.frontend.tracker import Tracker
-from lsslam.frontend.views import Sighting
 from lsslam.geometry import IDENTITY, Array, Pose
-from lsslam.records import MapContents, OccupancyMap, Scan, Step
+from lsslam.records import MapContents, OccupancyMap, Scan, Sighting, Step
 from lsslam.settings import Settings
 
 _CHECK_PERIOD = 0.24

@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from lsslam.frontend.known_map import KnownMap, Verdict
-from lsslam.frontend.views import Sighting, merge
+from lsslam.frontend.views import merge
 from lsslam.geometry import Array, Pose
+from lsslam.records import Sighting
 
 _START_SIGMAS = (0.2, 0.2, 0.03, 0.03)
 """Wide, because along a bare corridor a suggested pose is all there is to go by."""

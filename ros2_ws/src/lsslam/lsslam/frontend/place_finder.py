@@ -11,9 +11,9 @@ import numpy as np
 
 from lsslam.frontend.known_map import KnownMap, Verdict, View
 from lsslam.frontend.place_search import PlaceSearch
-from lsslam.frontend.views import SPACING, Sighting, merge
+from lsslam.frontend.views import SPACING, merge
 from lsslam.geometry import Array, Pose, wrap
-from lsslam.records import MapContents, OccupancyMap
+from lsslam.records import MapContents, OccupancyMap, Sighting
 
 SIGHTINGS = 36
 """Keyframes in a view: about 12 m of driving, over which the tracker's drift is still small."""
@@ -32,7 +32,6 @@ _ENOUGH_METRES = 16.0
 _HINT_WINDOW = (1.5, 0.8)
 """Metres and radians."""
 _HINT_METRES = 6.0
-_NO_ENDS = np.empty((0, 2), np.float32)
 _PRIOR = np.diag(np.array([0.5, 0.5, 0.2, 0.02]) ** -2)
 
 
@@ -77,17 +76,6 @@ class PlaceFinder:
         A rough pose is searched round and needs only a fair fit. Any other must fit closely as it stands.
         """
         self._suggested, self._hint_is_rough = self.known.to_grid(map_from_base), is_rough
-
-    def add(
-        self,
-        points: Array,
-        local_from_base: Pose,
-        origin: tuple[float, float] = (0.0, 0.0),
-        open_ends: Array = _NO_ENDS,
-    ) -> Pose | None:
-        """Take a keyframe's scan. Returns its map_from_base once that is sure."""
-        self.remember(Sighting(points, local_from_base, origin, open_ends))
-        return self.locate()
 
     def remember(self, sighting: Sighting) -> None:
         """Take a scan without searching. Of a robot that stands still, only the last few are kept."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from lsslam.geometry import Pose
 from lsslam.keyframe_graph import KeyframeGraph
-from lsslam.records import Keyframe, MapContents
+from lsslam.records import Keyframe, MapContents, Sighting
 
 if TYPE_CHECKING:
     from lsslam.frontend.place_finder import PlaceFinder
@@ -44,7 +44,8 @@ class Rejoiner:
         if suggested is not None:
             self._map_from_chain = suggested @ chain_from_keyframe.inverse()
             self._finder.suggest(suggested)
-        found = self._finder.add(keyframe.points, chain_from_keyframe, keyframe.origin, keyframe.open_ends)
+        self._finder.remember(Sighting(keyframe.points, chain_from_keyframe, keyframe.origin, keyframe.open_ends))
+        found = self._finder.locate()
         if found is None and self._map_from_chain is not None and self._outgrew_a_scrap():
             return self._map_from_chain @ chain_from_keyframe
         return found

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from lsslam.frontend.known_map import View, as_complex, as_pairs
 from lsslam.geometry import IDENTITY, Array, Pose
+from lsslam.records import Sighting
 from lsslam.sensors.visibility import Outline, count_votes
 
 SPACING = 0.15
@@ -16,17 +16,6 @@ SPACING = 0.15
 
 _OPEN_SPACING = 0.3
 _FARTHEST = 25.0
-
-
-class Sighting(NamedTuple):
-    """One de-skewed scan in its base frame, and where that frame is in a smooth local one."""
-
-    points: Array
-    local_from_base: Pose
-    origin: tuple[float, float]
-    open_ends: Array
-    after_jolt: bool = False
-    """The robot may have been moved since the sighting before."""
 
 
 def merge(sightings: Sequence[Sighting]) -> View:

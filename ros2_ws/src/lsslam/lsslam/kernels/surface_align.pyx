@@ -2,11 +2,10 @@
 # distutils: extra_compile_args = -O3 -fno-math-errno
 """A hash table of small surface patches, and point-to-line Gauss-Newton against it.
 
-The table is (buckets, 4, 8) float32 with a power of two of buckets. A patch holds its cell's key and the tick at
-which it was last seen, doubled and plus one if it was also seen just before (both int32), its weight,
- its normal (zero for a blob), its mean point from the cell's
-centre, and its variance. Patches last seen
-before the tick `oldest` count as absent.
+The table is (buckets, 4, 8) float32, with a power of two of buckets. A patch holds two int32: its cell's key, and
+twice the tick at which it was last seen, plus one if it was also seen just before. Then come its weight, its normal
+(zero for a blob), its mean point from the cell's centre, and its variance. Patches last seen before the tick `oldest`
+count as absent.
 """
 
 from libc.math cimport M_PI, cos, fabs, floor, fmax, fmin, remainder, sin, sqrt

@@ -76,9 +76,8 @@ class SelfMask:
         own = self._steady_views >= needed
         self._blind_ranges = _widened(np.where(own, self._steady_ranges + 2 * _STEADY, 0)) if own.any() else None
         unmasked = apart if self._blind_ranges is None else apart[view[apart] > self._blind_ranges[apart]]
-        is_in_doubt = (self._views_needed[unmasked] < _MOST_VIEWS).any() or (self._steady_views < needed + _VIEWS_LOST)[
-            own
-        ].any()
+        is_unconfirmed = own & (self._steady_views < needed + _VIEWS_LOST)
+        is_in_doubt = (self._views_needed[unmasked] < _MOST_VIEWS).any() or is_unconfirmed.any()
         self._scans_to_look = _SCANS_BETWEEN_LOOKS_IN_DOUBT if is_in_doubt else _SCANS_BETWEEN_LOOKS
 
 

@@ -9,6 +9,7 @@ from lsslam.settings import Settings
 SCAN_TYPES = ("sensor_msgs/msg/LaserScan", "sensor_msgs/msg/MultiEchoLaserScan")
 CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 ODOMETRY_TYPE = "nav_msgs/msg/Odometry"
+SENSOR_TYPES = (*SCAN_TYPES, CLOUD_TYPE, ODOMETRY_TYPE)
 TRANSFORM_TYPES = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 
 _TRUTH = re.compile(r"truth|mocap|vicon|optitrack|(?<![a-z])gt(?![a-z])")

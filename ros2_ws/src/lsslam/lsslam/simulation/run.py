@@ -12,6 +12,7 @@ from lsslam.geometry import Array, Pose, wrap
 from lsslam.records import Scan, Trajectory
 from lsslam.sensors.messages import LaserScan, Message, Odometry, Quaternion, Transform
 from lsslam.sensors.projection import Mount, project_scan, sweep_seconds
+from lsslam.sensors.transforms import Link
 from lsslam.settings import Settings
 from lsslam.simulation.devices import Lidar
 from lsslam.simulation.driving import TICK, drive, poses_at
@@ -71,7 +72,7 @@ class Run:
 
     def scans(self, start: float = 0.0, end: float = math.inf) -> Iterator[Scan]:
         """The scans that the messages would be assembled into, at less cost."""
-        settings, mounts = Settings(), [Mount(_mount_matrix(lidar)) for lidar in self.scene.lidars]
+        settings, mounts = Settings(), [Mount(Link(_mount(lidar, 0.0)).matrix()) for lidar in self.scene.lidars]
         rate = self.wheels.rate
         for sent, index, laser in self._all_laser_scans(start, end):
             points, phases, open_ends = project_scan(laser, mounts[index], settings)
@@ -152,9 +153,3 @@ def _quaternion(yaw: float, upside_down: bool = False) -> Quaternion:
 def _mount(lidar: Lidar, stamp: float) -> Transform:
     x, y, yaw = lidar.mount
     return Transform(BASE_FRAME, lidar.frame, stamp, (x, y, _LIDAR_HEIGHT), _quaternion(yaw, lidar.upside_down), True)
-
-
-def _mount_matrix(lidar: Lidar) -> Array:
-    (x, y, yaw), up = lidar.mount, -1 if lidar.upside_down else 1
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    return np.array([[cos, -up * sin, 0, x], [sin, up * cos, 0, y], [0, 0, up, _LIDAR_HEIGHT], [0, 0, 0, 1]])

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from lsslam.backend.back_end import BackEnd
 from lsslam.errors import InputError
 from lsslam.findings import Findings
-from lsslam.formats.map_files import MapResult, write_map_files
+from lsslam.formats.map_files import drawn_result, write_map_files
 from lsslam.formats.nav2_map import read_nav2_map, write_nav2_map
-from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store
+from lsslam.formats.store import STORE_NAME, is_store, load_store, save_store, settings_note
 from lsslam.formats.store_writer import StoreWriter
 from lsslam.geometry import Pose
-from lsslam.mapping.renderer import MapRenderer, draw_map
+from lsslam.mapping.renderer import MapRenderer
 from lsslam.records import Edge, MapContents, OccupancyMap
 from lsslam.settings import Settings
 from lsslam_ros.core.relay import Anchor, Entry, Fix, changes_graph
@@ -124,7 +122,7 @@ class OpenMap:
             self.writer.submit(changes, {_PROGRESS_NOTE: self.progress})
         elif self.is_run and self.path:
             writer = StoreWriter(self.path)
-            notes = {**self._notes(), _PROGRESS_NOTE: self.progress, _HELD_NOTE: self._held_below}
+            notes = {**settings_note(self._settings), _PROGRESS_NOTE: self.progress, _HELD_NOTE: self._held_below}
             writer.submit(self.back_end.contents(), notes)
             self.writer = writer
 
@@ -153,17 +151,10 @@ class OpenMap:
         if self.writer and self.writer.path == folder / STORE_NAME:
             self.writer.flush()
         else:
-            save_store(folder / STORE_NAME, contents, self._notes())
-        findings = Findings()
-        occupancy, trajectory = draw_map(contents, self._settings.resolution, findings), self.back_end.trajectory()
-        if unplaced := self.back_end.unplaced_count():
-            findings.report("unplaced", f"{unplaced} keyframes have not found the map, and are only in the store.")
-        warnings = warnings + findings.warnings()
-        write_map_files(folder, MapResult(contents, trajectory, occupancy, self._settings, "ROS 2", odometry, warnings))
+            save_store(folder / STORE_NAME, contents, settings_note(self._settings))
+        result = drawn_result(contents, self.back_end.trajectory(), self._settings, "ROS 2", odometry, Findings())
+        write_map_files(folder, result._replace(warnings=warnings + result.warnings))
 
     def close(self) -> None:
         if self.writer:
             self.writer.close()
-
-    def _notes(self) -> dict[str, Any]:
-        return {"settings": asdict(self._settings)}

@@ -14,7 +14,8 @@ from rclpy.node import Node
 
 from lsslam.errors import InputError
 from lsslam.findings import Findings
-from lsslam.formats.settings_file import read_parameters, settings_from
+from lsslam.formats.parameter_file import read_parameters
+from lsslam.formats.settings_file import settings_from
 from lsslam.settings import Settings
 
 Value = TypeVar("Value", str, int, float)

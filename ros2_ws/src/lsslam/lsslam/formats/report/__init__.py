@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsslam.geometry import Array
-from lsslam.records import MapContents, OccupancyMap, Trajectory
+from lsslam.records import MapResult
 from lsslam.settings import Settings
 
 WEAK_QUALITY = 0.7
@@ -24,18 +24,6 @@ _SMOOTHED_SCANS = 5
 _LEAST_SAMPLES, _SAMPLES_A_METRE, _MOST_SAMPLES = 2_000, 4, 50_000
 _MOST_LISTED = 12
 _CLOCK_LEAP = 60.0
-
-
-class MapResult(NamedTuple):
-    contents: MapContents
-    trajectory: Trajectory
-    occupancy: OccupancyMap
-    settings: Settings
-    source: str
-    """The recording's name, or what else the scans came from."""
-    odometry: str
-    """`tf`, a topic or `none`."""
-    warnings: list[str]
 
 
 class _Markup(str):

@@ -1,0 +1,13 @@
+"""Mapping in this process, with the defaults."""
+
+from lsslam.findings import Findings
+from lsslam.settings import Settings
+from lsslam.slam import Slam
+
+
+def mapped(scans, earlier=None, refine=True):
+    """The back end, once it has finished."""
+    slam = Slam(Settings(), Findings(), earlier)
+    slam.add_scans(scans)
+    slam.finish(refine)
+    return slam.back_end

@@ -12,10 +12,10 @@ COPY ros2_ws/src/lsslam_ros/package.xml /manifests/lsslam_ros/
 RUN apt-get update \
     && rosdep update --rosdistro "$ROS_DISTRO" \
     && rosdep install --from-paths /manifests --ignore-src --dependency-types exec -y \
-    && apt-get install -y --no-install-recommends python3-matplotlib python3-pip \
+    && apt-get install -y --no-install-recommends python3-pip \
     && rm -rf /var/lib/apt/lists/*
-# The readers of bags are not in apt. They leave apt's NumPy as it is.
-RUN PIP_BREAK_SYSTEM_PACKAGES=1 pip3 install --no-cache-dir "rosbags~=0.11.0" "lz4~=4.0" "backports.zstd~=1.0"
+# The decoder of bags is not in apt. It leaves apt's NumPy as it is.
+RUN PIP_BREAK_SYSTEM_PACKAGES=1 pip3 install --no-cache-dir "rosbags~=0.11.9"
 
 ARG USER_ID=1000
 RUN useradd --create-home --non-unique --uid "$USER_ID" lsslam && install -d -o lsslam /maps

@@ -6,20 +6,41 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+ROOT = Path(__file__).resolve().parents[1]
+
+# colcon starts pytest in a package's sources, which have no compiled kernels and would hide what was installed.
+if Path("package.xml").is_file():
+    sys.path[:] = [entry for entry in sys.path if Path(entry).absolute() != Path.cwd()]
 # Not the `pythonpath` option, which Humble's pytest lacks.
-sys.path[:0] = [str(Path(__file__).resolve().parent), str(Path(__file__).resolve().parents[1] / "tools")]
+sys.path[:0] = [str(ROOT / "test"), str(ROOT / "tools")]
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _child_processes_start_outside_the_sources():
+    before = Path.cwd()
+    os.chdir(ROOT)
+    yield
+    os.chdir(before)
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings, which is not part of the project."""
-    folder = Path(os.environ.get("LSSLAM_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    folder = Path(os.environ.get("LSSLAM_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
         pytest.skip("the public recordings are absent; LSSLAM_DATA names their folder")
     return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def public_bags(data):
+    from support.bags import require_rosbags
+
+    require_rosbags()
+    return data / "bags"
 
 
 @pytest.fixture(scope="session")

@@ -50,7 +50,7 @@ jobs:
           apt-get install -y --no-install-recommends python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src --ignore-src -y
-          PIP_BREAK_SYSTEM_PACKAGES=1 pip3 install rosbags lz4 backports.zstd
+          PIP_BREAK_SYSTEM_PACKAGES=1 pip3 install rosbags
       - name: Build and test
         run: |
           # shellcheck source=/dev/null

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from lsslam import limits
-from lsslam.simulation.bag import write_bag
 from support.assembly import laser, link
 from support.bag_forms import make, row, write_ros2
+from support.bags import write_bag
 
 MEMORY_BYTES, CPU_SECONDS = 1 << 30, 10
 MEGABYTE = 1 << 20

@@ -11,7 +11,7 @@ from lsslam.geometry import Pose
 from lsslam.mapping.renderer import draw_map
 from lsslam.records import MapContents, OccupancyMap
 from lsslam.simulation import Run, scene
-from lsslam.simulation.bag import write_bag
+from support.bags import write_bag
 from support.drawn_maps import true_keyframes
 
 

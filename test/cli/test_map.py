@@ -22,7 +22,7 @@ from lsslam.formats.store import load_store
 from lsslam.formats.tum import read_tum
 from lsslam.geometry import compose
 from lsslam.simulation import Run, scene
-from lsslam.simulation.bag import write_bag
+from support.bags import write_bag
 
 FILES = {"map.yaml", "map.pgm", "map.png", "trajectory.tum", "graph.g2o", "map.lsslam", "report.html", "summary.json"}
 RUN = Run(scene("demo", small=True), 0)

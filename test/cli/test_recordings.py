@@ -168,16 +168,16 @@ def test_one_wild_range_pose_and_stamp_leave_the_map_its_size(tmp_path):
         ("ros2_tb3_lds02_tf", 369, "tf"),
     ],
 )
-def test_a_real_bag_maps_with_its_wheels_and_never_its_ground_truth(data, tmp_path, name, scans, odometry):
-    summary, _ = map_recording(data / "bags" / name, tmp_path, "--no-refine")
+def test_a_real_bag_maps_with_its_wheels_and_never_its_ground_truth(public_bags, tmp_path, name, scans, odometry):
+    summary, _ = map_recording(public_bags / name, tmp_path, "--no-refine")
     assert (summary["scans"], summary["odometry"]) == (scans, odometry)
 
 
 @pytest.mark.parametrize(
     "names", [("ros2_turtlebot4_real", "turtlebot4_db3_zstd"), ("ros1_hokuyo_a.bag", "hokuyo_a_mcap_zstd")]
 )
-def test_a_converted_bag_gives_the_same_trajectory(data, tmp_path, names):
-    original, copy = (map_recording(data / "bags" / name, tmp_path / name, "--no-refine")[1] for name in names)
+def test_a_converted_bag_gives_the_same_trajectory(public_bags, tmp_path, names):
+    original, copy = (map_recording(public_bags / name, tmp_path / name, "--no-refine")[1] for name in names)
     np.testing.assert_array_equal(original, copy)
 
 
@@ -185,7 +185,7 @@ def test_a_converted_bag_gives_the_same_trajectory(data, tmp_path, names):
     ("name", "remedy"),
     [("ros2_native_mcap_no_scan", "ros2 bag record"), ("ros1_three_lidars.bag", "--set scan_topic=")],
 )
-def test_a_real_bag_that_cannot_be_mapped_gets_one_message(data, tmp_path, capsys, name, remedy):
-    assert main(["map", str(data / "bags" / name), "-o", str(tmp_path)]) == 2
+def test_a_real_bag_that_cannot_be_mapped_gets_one_message(public_bags, tmp_path, capsys, name, remedy):
+    assert main(["map", str(public_bags / name), "-o", str(tmp_path)]) == 2
     (message,) = capsys.readouterr().err.splitlines()
     assert name in message and remedy in message

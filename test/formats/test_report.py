@@ -1,5 +1,6 @@
 import html
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -77,8 +78,8 @@ def seen(folder):
     if browser is None:
         pytest.skip("Chromium is not installed")
     (folder / "driver.html").write_text(DRIVER)
-    flags = ["--headless", "--no-sandbox", "--disable-gpu", "--allow-file-access-from-files", "--dump-dom"]
-    flags.append("--force-device-scale-factor=2")
+    flags = ["--headless", "--disable-gpu", "--allow-file-access-from-files", "--dump-dom"]
+    flags += ["--force-device-scale-factor=2"] + ["--no-sandbox"] * (os.geteuid() == 0)
     offline = ["--disable-background-networking", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND"]
     command = [browser, *flags, *offline, f"--user-data-dir={folder / 'profile'}", (folder / "driver.html").as_uri()]
     page = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout

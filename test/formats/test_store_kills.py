@@ -9,8 +9,8 @@ import pytest
 from lsslam.formats.store import load_store
 from lsslam.formats.store_writer import StoreWriter
 from lsslam.simulation import Run, scene
-from lsslam.simulation.bag import write_bag
 from support import narrated_map
+from support.bags import write_bag
 
 KILLS = int(os.environ.get("LSSLAM_KILLS", "3"))
 

@@ -17,7 +17,8 @@ from lsslam.evaluation import absolute_error
 from lsslam.formats.tum import read_tum
 from lsslam.geometry import Pose
 from lsslam.simulation import Run, scene
-from lsslam.simulation.bag import write_bag
+from processes import Nodes
+from support.bags import write_bag
 
 for package in ("ros2launch", "tf2_ros", "sensor_msgs_py", "tf_transformations"):
     pytest.importorskip(package, reason=f"ROS 2's {package} is not installed")
@@ -29,10 +30,9 @@ DRIVE_SECONDS = 15
 class Ros:
     """Starts processes on loopback, in a domain and a home of their own."""
 
-    def __init__(self, home):
+    def __init__(self, home, nodes):
         self.home, self.processes = home, []
-        loopback = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_LOCALHOST_ONLY": "1"}
-        self.variables = os.environ | loopback | {"ROS_HOME": str(home), "ROS_DOMAIN_ID": str(60 + os.getpid() % 40)}
+        self.variables = os.environ | nodes.variables | {"ROS_HOME": str(home)}
 
     def start(self, *words, **options):
         options |= {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "text": True, "start_new_session": True}
@@ -55,13 +55,14 @@ class Ros:
 
 @pytest.fixture
 def ros(tmp_path):
-    ros = Ros(tmp_path)
-    yield ros
-    for process in ros.processes:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-        with suppress(ValueError):
-            process.communicate()
+    with Nodes() as nodes:
+        ros = Ros(tmp_path, nodes)
+        yield ros
+        for process in ros.processes:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+            with suppress(ValueError):
+                process.communicate()
 
 
 def ends_cleanly(launch, ctrl_c=False):

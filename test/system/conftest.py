@@ -1,15 +1,14 @@
+from functools import partial
+
 import pytest
 
 from processes import why_no_nodes
 
 
-class _Skipped(pytest.Module):
-    def collect(self):
-        pytest.skip(why_no_nodes(), allow_module_level=True)
-
-
-def pytest_pycollect_makemodule(module_path, parent):
-    return _Skipped.from_parent(parent, path=module_path) if why_no_nodes() else None
+def pytest_collectstart(collector):
+    """Without ROS these files cannot even be imported."""
+    if isinstance(collector, pytest.Module) and (reason := why_no_nodes()):
+        collector.collect = partial(pytest.skip, reason, allow_module_level=True)
 
 
 @pytest.fixture

@@ -128,8 +128,8 @@ def test_the_demo_closes_a_loop_and_ends_by_itself(tmp_path):
     assert float(re.search(r"against the truth: ([\d.]+) m", done.stdout)[1]) < 0.02
 
 
-def test_a_real_bag_gives_the_same_trajectory_through_the_nodes_as_offline(tmp_path, data):
-    bag = data / "bags" / "ros2_turtlebot4_real"
+def test_a_real_bag_gives_the_same_trajectory_through_the_nodes_as_offline(tmp_path, public_bags):
+    bag = public_bags / "ros2_turtlebot4_real"
     done = run_demo("--out", tmp_path / "live", "--input", bag, "--rate", "10")
     subprocess.run([sys.executable, "-m", "lsslam", "map", bag, "-o", tmp_path / "offline"], check=True)
 

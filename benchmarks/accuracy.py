@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from mapped import Mapped, map_scans, recorded_scans
-from measure import data_folder, print_table
+from measure import data_folder, has_data, print_table
 
 from lsslam.evaluation import absolute_error, relation_error
 from lsslam.findings import Findings
@@ -150,6 +150,8 @@ def main() -> None:
     if unknown := set(arguments.parts) - set(known):
         parser.error(f"unknown part {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
     names = [name for part in arguments.parts or GROUPS for name in GROUPS.get(part, (part,))]
+    if (recorded := [name for name in names if name not in SCENES]) and not has_data(", ".join(recorded)):
+        names = [name for name in names if name in SCENES]
     print_table(HEADING, rows(names, arguments.seeds, arguments.pictures))
     print(
         "The edges' error is the mean normalised squared error over its expected value: 1 is honest, less is cautious."

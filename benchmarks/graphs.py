@@ -15,7 +15,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from measure import data_folder, machine, measure, peer_tool, print_table
+from measure import data_folder, has_data, machine, measure, peer_tool, print_table
 
 import lsslam
 from lsslam.backend.graph import graph_of
@@ -131,9 +131,9 @@ def main() -> None:
     arguments = parser.parse_args()
     print(machine(), end="\n\n")
     with tempfile.TemporaryDirectory() as folder:
-        if "speed" in arguments.only:
+        if "speed" in arguments.only and has_data("the comparison with g2o"):
             speed(Path(folder))
-        if "robust" in arguments.only:
+        if "robust" in arguments.only and has_data("false closures"):
             robust(arguments.seeds)
         if "million" in arguments.only:
             million(Path(folder))

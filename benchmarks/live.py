@@ -1,6 +1,6 @@
 """The two nodes on real DDS: cost and latency, and on request the long trials. Prints a Markdown table.
 
-python3 tools/environment.py python benchmarks/live.py [cost latency solve kills memory]
+python3 tools/environment.py python benchmarks/live.py [cost latency clock solve kills memory]
 """
 
 # ruff: noqa: E402 - the trials share the system tests' helpers, which must be on the path first.
@@ -25,6 +25,9 @@ if reason := why_no_nodes():
     print(f"No live figures, since {reason}.")
     sys.exit()
 
+from rosgraph_msgs.msg import Clock
+
+from lsslam_ros.messages.standard import time_message
 from support.outside import seconds, wait_for
 from support.system import System, kill_at_random, map_undisturbed, messages_of
 
@@ -86,6 +89,21 @@ def latency(system):
     yield "40 Hz: share of a core, both nodes", f"{sum(shares):.1%}", ""
 
 
+def clock(system):
+    """Gazebo publishes /clock at up to 1 kHz, which must not wake the nodes."""
+    system.start(use_sim_time=True)
+    robot = system.robot(topics=("/diagnostics",))
+    robot.connect([])
+    publisher = robot.publisher("/clock", Clock)
+    wait_for(lambda: publisher.get_subscription_count() >= len(NODES), "the nodes to listen to /clock")
+    start, before = time.monotonic(), sum(cpu_seconds(system.running[name]) for name in NODES)
+    for tick in range(1, 10_000):
+        publisher.publish(Clock(clock=time_message(tick * 10**6)))
+        time.sleep(max(0.0, start + tick * 1e-3 - time.monotonic()))
+    share = (sum(cpu_seconds(system.running[name]) for name in NODES) - before) / (time.monotonic() - start)
+    yield "`/clock` at 1 kHz and no scans: share of a core, both nodes", f"{share:.1%}", "10%"
+
+
 def solve(system):
     """A large site is mapped, then refined and saved, while map -> odom is watched."""
     run = Run(replace(site(120.0, 120.0, 2000.0), lidars=(Lidar(rate=4.0),), wheels=Wheels(rate=4.0)))
@@ -119,13 +137,13 @@ def memory(system):
         yield f"Localisation: {name}'s memory after 10 and 60 minutes", f"{early:.1f}, {late:.1f} MB", "flat"
 
 
-TRIALS = {trial.__name__: trial for trial in (cost, latency, solve, kills, memory)}
+TRIALS = {trial.__name__: trial for trial in (cost, latency, clock, solve, kills, memory)}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("trials", nargs="*", help=f"any of {', '.join(TRIALS)}; by default the first two")
-    names = parser.parse_args().trials or ["cost", "latency"]
+    parser.add_argument("trials", nargs="*", help=f"any of {', '.join(TRIALS)}; by default the first three")
+    names = parser.parse_args().trials or list(TRIALS)[:3]
     if unknown := set(names) - TRIALS.keys():
         parser.error(f"there is no trial named {', '.join(unknown)}")
     rows = []

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from mapped import map_scans, recorded_scans
-from measure import data_folder, machine, print_table
+from measure import data_folder, has_data, machine, print_table
 
 from lsslam.findings import Findings
 from lsslam.frontend.localizer import Localizer
@@ -174,6 +174,8 @@ def main() -> None:
     if unknown := set(parts) - set(known):
         parser.error(f"unknown part {', '.join(sorted(unknown))}; choose from {', '.join(known)}")
     print(f"{machine()}\n")
+    if "intel" in parts and not has_data("intel"):
+        parts = [part for part in parts if part != "intel"]
     if names := [part for part in parts if part in CASES]:
         heading = (
             "Run",

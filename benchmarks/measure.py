@@ -48,18 +48,22 @@ def median_cost(costs: Iterable[Cost]) -> Cost:
 
 
 def data_folder() -> Path:
-    folder = Path(os.environ.get("LSSLAM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
-    if not folder.is_dir():
-        sys.exit(f"The public recordings are not in {folder}. Name their folder in LSSLAM_DATA.")
-    return folder
+    return Path(os.environ.get("LSSLAM_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
+
+
+def has_data(needed_by: str) -> bool:
+    """Says so where a part has to be left out."""
+    if not data_folder().is_dir():
+        print(f"Left out, since {data_folder()} is absent: {needed_by}. LSSLAM_DATA names the recordings' folder.\n")
+    return data_folder().is_dir()
 
 
 def peer_tool(name: str) -> ModuleType:
-    """One of the independent scripts that are kept beside the recordings."""
+    """One of the independent scripts that are kept beside the recordings. Raises ImportError without it."""
     path = data_folder().parent / "tools" / f"{name}.py"
     spec = importlib.util.spec_from_file_location(name, path)
     if spec is None or spec.loader is None or not path.is_file():
-        sys.exit(f"{path} is missing.")
+        raise ImportError(f"{path} is missing")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module

@@ -7,10 +7,12 @@ import shutil
 import statistics
 import tempfile
 from pathlib import Path
+from types import ModuleType
 
 from measure import (
     Cost,
     data_folder,
+    has_data,
     machine,
     measure,
     measure_map,
@@ -23,6 +25,16 @@ from measure import (
 PAIRED_LOGS = ("intel", "aces", "fr079")
 LONG_LOG = "mit-killian"
 PEER, LIVE, REFINED = "icp-slam", "lsslam map --no-refine", "lsslam map"
+
+
+def find_peer() -> ModuleType | None:
+    try:
+        if shutil.which(PEER):
+            return peer_tool("icp_slam")
+        print(f"{PEER} is left out: Debian has it in mrpt-apps and mrpt-common.\n")
+    except ImportError as error:
+        print(f"{PEER} is left out: {error}.\n")
+    return None
 
 
 def one_round(log: Path, peer_command: list[object] | None) -> dict[str, Cost]:
@@ -60,16 +72,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3, help="paired runs of each log (default: %(default)s)")
     count = parser.parse_args().rounds
-    has_peer = shutil.which(PEER) is not None
+    if not has_data("CPU time and memory"):
+        return
+    peer = find_peer()
     print(f"{machine()}. Medians of {count} paired runs; {LONG_LOG} and the stages are run once.\n", flush=True)
-    if not has_peer:
-        print(f"{PEER} is left out: Debian has it in mrpt-apps and mrpt-common.\n")
-
     logs = {name: data_folder() / "logs" / f"{name}.clf.gz" for name in (*PAIRED_LOGS, LONG_LOG)}
     rounds = {LONG_LOG: [one_round(logs[LONG_LOG], None)]}
     with tempfile.TemporaryDirectory() as folder:
         for name in PAIRED_LOGS:
-            peer_command = peer_tool("icp_slam").command(logs[name], Path(folder, PEER)) if has_peer else None
+            peer_command = peer.command(logs[name], Path(folder, PEER)) if peer else None
             rounds[name] = [one_round(logs[name], peer_command) for _ in range(count)]
         print_costs(rounds)
         stages = {name: measure_stages(log, Path(folder, name)) for name, log in logs.items()}

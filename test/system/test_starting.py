@@ -8,10 +8,11 @@ import pytest
 from rcl_interfaces.srv import GetParameters
 
 from lsslam.sensors.messages import LaserScan, Transform
-from lsslam_ros.messages.extras import CLOUDS_ARE_OFF
+from lsslam_ros.messages.extras import CLOUDS_ARE_OFF, cloud_points
+from processes import stop
 from support import variants
 from support.outside import wait_for
-from support.system import SavedMap, count_scans, messages_of, short_run
+from support.system import SavedMap, count_pieces, count_scans, messages_of, short_run
 
 SLAM_TOOLBOX_FILE = """
 slam_toolbox:
@@ -108,6 +109,28 @@ def test_two_robots_share_tf_and_one_ctrl_c_saves_both_maps(system):
         assert saved.error(run) < 0.02 and len(saved.trajectory.stamps) >= count_scans(messages) - 1
 
 
+@pytest.mark.parametrize(
+    ("twin", "reporter", "words"),
+    [("scan_matcher", "optimizer", "A second scan matcher"), ("optimizer", "scan_matcher", "Two optimizers")],
+)
+def test_a_node_that_is_started_twice_is_reported_and_the_map_goes_on(system, twin, reporter, words):
+    run = short_run()
+    messages = messages_of(run, end=20.0)
+    system.start()
+    robot = system.robot(topics=("/diagnostics", "lsslam/tracking"))
+    robot.connect(messages)
+    robot.drive(messages[:200])
+    second = system.nodes.start(twin, map_folder=system.folder / "other")
+    wait_for(lambda: words in robot.status(reporter)["faults"], "the report")
+    robot.drive(messages[200:], rate=8)
+    assert stop(second) == 0
+    robot.wait_until_heard("lsslam/tracking", max(robot.sent))
+    saved = system.finish()
+
+    assert count_pieces(saved.contents) == 1 and saved.error(run) < 0.02
+    assert len(saved.trajectory.stamps) == count_scans(messages)
+
+
 @pytest.mark.skipif(bool(CLOUDS_ARE_OFF), reason=CLOUDS_ARE_OFF)
 def test_a_point_cloud_maps_and_its_floor_is_cut_away(system):
     from sensor_msgs.msg import PointCloud2
@@ -133,4 +156,19 @@ def test_a_point_cloud_maps_and_its_floor_is_cut_away(system):
         header.stamp.sec, header.stamp.nanosec = int(message.stamp), int(message.stamp % 1 * 1e9)
         publisher.publish(create_cloud_xyz32(header, points.astype(np.float32)))
         robot.wait_until_heard("lsslam/tracking", message.stamp)
+    for width in (100, 10**9):
+        publisher.publish(PointCloud2(header=header, width=width, height=1))
+    wait_for(lambda: robot.status("scan_matcher")["dropped"] == "2", "the count of bad clouds")
+    assert "without x and y" in robot.status("scan_matcher")["faults"]
     assert system.finish().error(run) < 0.02
+
+
+@pytest.mark.skipif(bool(CLOUDS_ARE_OFF), reason=CLOUDS_ARE_OFF)
+def test_a_cloud_with_padded_rows_and_no_z_is_read():
+    from sensor_msgs.msg import PointCloud2, PointField
+
+    rows = np.full((2, 7), 99, np.float32)
+    rows[:, :6] = np.arange(12).reshape(2, 6)
+    fields = [PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, name in enumerate("xy")]
+    cloud = PointCloud2(height=2, width=3, fields=fields, point_step=8, row_step=28, data=rows.tobytes())
+    np.testing.assert_array_equal(cloud_points("cloud", cloud), [(2 * i, 2 * i + 1, 0) for i in range(6)])

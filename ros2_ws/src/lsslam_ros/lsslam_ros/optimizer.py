@@ -133,6 +133,8 @@ class Optimizer:
         is_alone = time.monotonic() - link.heard > _SILENCE and not link.matcher.finished
         alone = "No scan matcher is heard. Start one in the same namespace and ROS domain."
         self._reporter.set_finding("no scan matcher", alone if is_alone else None)
+        two = "A second scan matcher is not followed. Stop it, or give each robot a namespace of its own."
+        self._reporter.set_finding("two scan matchers", two if link.matchers.are_both_alive(time.monotonic()) else None)
         failure = open_map.writer.error if open_map.writer else None
         self._reporter.set_finding("store", failure and f"{failure} Mapping goes on meanwhile.", Level.ERROR)
         too_large = "Some keyframes lie beyond the limits on a map's cells and are not drawn. Raise the resolution."

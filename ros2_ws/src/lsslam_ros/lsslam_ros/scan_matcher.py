@@ -17,6 +17,7 @@ from lsslam.findings import Level
 from lsslam.records import Scan
 from lsslam.sensors.messages import frame_name
 from lsslam_ros.core.relay import Anchor, Fix, Origin, place
+from lsslam_ros.core.rivalry import Rivalry
 from lsslam_ros.matching.joining import Joiner, Welcome
 from lsslam_ros.matching.locator import Locator
 from lsslam_ros.matching.mapper import Mapper
@@ -47,7 +48,7 @@ class ScanMatcher:
         self._map_transform = MapTransform(loop, self._tf, settings, "scan_matcher")
         self._role: Mapper | Locator | None = self._new_mapper() if settings.mode == "mapping" else None
         self._followed = OptimizerStatus()
-        self._heard = time.monotonic()
+        self._heard, self._optimizers = time.monotonic(), Rivalry()
         self._next_session, self._is_joining, self._is_finished = new_session(), False, False
         self._anchor: Anchor | None = None
         self._fix: Fix | None = None
@@ -96,9 +97,14 @@ class ScanMatcher:
             self._role.correct(graph.correction_in(message))
 
     def _on_status(self, status: OptimizerStatus) -> None:
-        if status.instance == self._followed.instance and status.revision < self._followed.revision:
+        now = time.monotonic()
+        if status.instance == self._followed.instance:
+            self._optimizers.hear_followed(now)
+            if status.revision < self._followed.revision:
+                return
+        elif not self._optimizers.hear_other(now):
             return
-        self._heard = time.monotonic()
+        self._heard = now
         if status.session == self._uplink.session:
             self._follow(status)
         elif not self._is_joining and not self._is_finished:
@@ -109,6 +115,8 @@ class ScanMatcher:
             self._fetcher.submit(partial(self._join, request))
 
     def _follow(self, status: OptimizerStatus) -> None:
+        if status.instance != self._followed.instance:
+            self._optimizers = Rivalry(time.monotonic())
         self._followed = status
         self._uplink.answer(status)
         if isinstance(self._role, Mapper):
@@ -162,6 +170,8 @@ class ScanMatcher:
         full = "The optimizer has been away for so long that nothing more is added to the map until it is back."
         self._reporter.set_finding("no optimizer", alone if is_alone else None)
         self._reporter.set_finding("outbox full", full if self._uplink.outbox.is_full else None, Level.ERROR)
+        two = "Two optimizers run in this namespace. Stop one, or give each robot a namespace of its own."
+        self._reporter.set_finding("two optimizers", two if self._optimizers.are_both_alive(time.monotonic()) else None)
         values = {
             "scans": self._scans,
             "dropped": self._inputs.assembler.dropped,

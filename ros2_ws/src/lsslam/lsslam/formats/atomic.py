@@ -43,6 +43,16 @@ def make_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be used as a folder ({error.strerror}). Choose another place.") from error
 
 
+def sync_folder(folder: Path) -> None:
+    """Make a new name in it outlast a power cut, where the file system can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def _draft_of(path: Path) -> Iterator[BinaryIO]:
     draft = path.parent / f".{os.urandom(6).hex()}.part"
     try:
@@ -53,5 +63,6 @@ def _draft_of(path: Path) -> Iterator[BinaryIO]:
         with suppress(OSError):
             shutil.copymode(path, draft)
         draft.replace(path)
+        sync_folder(path.parent)
     finally:
         draft.unlink(missing_ok=True)

@@ -13,7 +13,7 @@ from lsslam.errors import InputError
 from lsslam.formats.bag_records import Record, expand
 from lsslam.formats.streams import compression_of
 from lsslam.geometry import Array
-from lsslam.sensors.checks import BadMessage, check_cloud_size
+from lsslam.sensors.checks import BadMessage, check_cloud_size, unreadable_cloud
 from lsslam.sensors.messages import Message, cloud_from, laser_scan_from, odometry_from, transforms_from
 from lsslam.sensors.topics import CLOUD_TYPE, ODOMETRY_TYPE, SCAN_TYPES, TRANSFORM_TYPES
 
@@ -73,5 +73,5 @@ def _points(topic: str, cloud: Any) -> Array:
                 kind = order + _POINT_FIELD_TYPES[fields[name].datatype]
                 points[..., axis] = np.ndarray(points.shape[:2], kind, cloud.data, fields[name].offset, strides)
     except (KeyError, TypeError, ValueError):
-        raise BadMessage(f"{topic} has a cloud without x and y, or with less data than its size says.") from None
+        raise unreadable_cloud(topic) from None
     return points.reshape(-1, 3)

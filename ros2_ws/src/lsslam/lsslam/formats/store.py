@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from lsslam.errors import InputError
 from lsslam.formats import store_tables
-from lsslam.formats.atomic import replacing
+from lsslam.formats.atomic import replacing, sync_folder
 from lsslam.records import MapContents
 from lsslam.settings import Settings
 
@@ -110,6 +110,7 @@ def move_store(path: Path, target: Path) -> None:
     with _writing(path):
         _settle(path)
         path.rename(target)
+        sync_folder(target.parent)
 
 
 def settings_note(settings: Settings) -> dict[str, Any]:

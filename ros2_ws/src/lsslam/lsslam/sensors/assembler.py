@@ -79,9 +79,7 @@ class ScanAssembler:
         except InputError as error:
             if not self._is_live and not isinstance(error, BadMessage):
                 raise
-            self.dropped += 1
-            kind = "transform" if isinstance(message, Transform) else source_of(message)
-            self._findings.report(f"bad_message {kind}", f"A message was dropped: {error}")
+            self.drop("transform" if isinstance(message, Transform) else source_of(message), error)
             return []
         if isinstance(source, Lidar):
             self._first_scan_at, self._latest_stamp = min(self._first_scan_at, now), message.stamp
@@ -91,6 +89,11 @@ class ScanAssembler:
             self._follow_survey()
             self._route(message, source, now)
         return self.release(now) if self._held or self._ready or self.layout is None else []
+
+    def drop(self, source: str, error: InputError) -> None:
+        """Count a message that cannot be used, and tell of the first from each source."""
+        self.dropped += 1
+        self._findings.report(f"bad_message {source}", f"A message was dropped: {error}")
 
     def release(self, now: float) -> list[Scan]:
         """The scans whose odometry has come, or whose wait for it has run out."""

@@ -38,6 +38,10 @@ def check_cloud_size(topic: str, points: int) -> None:
         )
 
 
+def unreadable_cloud(topic: str) -> BadMessage:
+    return BadMessage(f"{topic} has a cloud without x and y, or with less data than its size says. Mend its driver.")
+
+
 def _check_scan(scan: LaserScan) -> None:
     beams = len(scan.ranges)
     if beams > limits.BEAMS_PER_SCAN:

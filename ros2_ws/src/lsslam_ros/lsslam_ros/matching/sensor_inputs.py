@@ -117,8 +117,13 @@ class SensorInputs:
         self._add_sweep(raw.laser_scan_from(topic, message), message.header)
 
     def _on_cloud(self, topic: str, message: PointCloud2) -> None:
-        check_cloud_size(topic, message.width * message.height)
-        self._add_sweep(raw.cloud_from(topic, message, cloud_points(message)), message.header)
+        try:
+            check_cloud_size(topic, message.width * message.height)
+            points = cloud_points(topic, message)
+        except InputError as error:
+            self.assembler.drop(topic, error)
+        else:
+            self._add_sweep(raw.cloud_from(topic, message, points), message.header)
 
     def _add_sweep(self, sweep: raw.LaserScan | raw.Cloud, header: Any) -> None:
         self._exact_stamps[sweep.stamp] = nanoseconds_in(header.stamp)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from array import array
 from typing import Any
 
 import numpy as np
 
 from lsslam.geometry import Array
+from lsslam.sensors.checks import unreadable_cloud
 from lsslam.sensors.messages import Quaternion
 
 try:
@@ -39,10 +41,26 @@ def yaw_of(quaternion: Quaternion) -> float:
     return float(euler_from_quaternion(quaternion)[2])
 
 
-def cloud_points(message: Any) -> Array:
-    """(N, 3) float32 from a PointCloud2."""
-    points = point_cloud2.read_points(message, field_names=["x", "y", "z"])
-    return np.column_stack([points[axis].ravel() for axis in "xyz"]).astype(np.float32, copy=False)
+def cloud_points(topic: str, message: Any) -> Array:
+    """(N, 3) float32 from a PointCloud2, which lies flat if it has no z. Raises BadMessage."""
+    axes = "xyz" if any(field.name == "z" for field in message.fields) else "xy"
+    try:
+        _close_up_rows(message)
+        fields = point_cloud2.read_points(message, field_names=list(axes))
+        points = np.zeros((fields.size, 3), np.float32)
+        for column, axis in enumerate(axes):
+            points[:, column] = fields[axis].ravel()
+    except (AssertionError, KeyError, TypeError, ValueError):
+        raise unreadable_cloud(topic) from None
+    return points
+
+
+def _close_up_rows(cloud: Any) -> None:
+    """`read_points` knows nothing of padding at the ends of rows."""
+    used = cloud.width * cloud.point_step
+    if cloud.height > 1 and cloud.row_step > used:
+        rows = np.ndarray((cloud.height, used), np.uint8, cloud.data, strides=(cloud.row_step, 1))
+        cloud.data, cloud.row_step = array("B", rows.tobytes()), used
 
 
 def cloud_message(header: Any, points: Array) -> Any:

@@ -118,6 +118,8 @@ class Desk:
         goes_on = self._status.session == request.followed.session != 0 or self._take_up(request)
         if not goes_on:
             if request.session != self._status.session:
+                if not self._loop.call(self._link.admits_another):
+                    raise InputError("Another scan matcher is followed.")
                 self._begin_session(request.session)
             self._fill_page(request.page, reply)
         reply.status = self._loop.call(lambda: copy.copy(self._status))

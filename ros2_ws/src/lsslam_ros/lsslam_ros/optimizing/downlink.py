@@ -14,6 +14,7 @@ from tf2_msgs.msg import TFMessage
 from lsslam.settings import Settings
 from lsslam_ros.core.open_map import OpenMap
 from lsslam_ros.core.relay import Anchor, Entry, Fix, Inbox, changes_graph, place
+from lsslam_ros.core.rivalry import Rivalry
 from lsslam_ros.messages import graph, topics
 from lsslam_ros.messages.standard import header, pose_message
 from lsslam_ros.shell.loop import Loop
@@ -30,7 +31,7 @@ class Downlink:
     ) -> None:
         self.status = msg.OptimizerStatus(instance=1 + secrets.randbits(62))
         self.matcher = msg.MatcherStatus(odometry="none")
-        self.heard = time.monotonic()
+        self.heard, self.matchers = time.monotonic(), Rivalry()
         self.newest: Fix | None = None
         self.transform = MapTransform(
             loop, node.create_publisher(TFMessage, topics.TF, topics.STREAM), settings, "optimizer"
@@ -59,6 +60,10 @@ class Downlink:
         """The robot is tracked, but has no place in the map."""
         return self.newest is not None and place(self.newest, self._anchor) is None
 
+    def admits_another(self) -> bool:
+        """Whether a scan matcher that asks to join may take the place of the followed one."""
+        return self.matcher.finished or self.matchers.hear_other(time.monotonic())
+
     def follow(self, open_map: OpenMap, session: int, received: int = 0, sent: int = 0) -> None:
         """Session 0 is none, upon which a scan matcher joins anew."""
         self.hand_over()
@@ -66,6 +71,7 @@ class Downlink:
         self._inbox.expect(sent)
         self._anchor = self.newest = None
         self.matcher.finished, self.heard = self.matcher.finished and not session, time.monotonic()
+        self.matchers = Rivalry(self.heard) if session else Rivalry()
         self.status.session, self.status.stored, self.status.map_from_chain = session, 0, []
         self.status.revision += 1
 
@@ -116,6 +122,7 @@ class Downlink:
     def _on_matcher_status(self, message: msg.MatcherStatus) -> None:
         if message.session == self.status.session:
             self.matcher, self.heard = message, time.monotonic()
+            self.matchers.hear_followed(self.heard)
             self._inbox.expect(message.last_sequence)
         if message.session != self.status.session or message.finished:
             self.send_status()

@@ -24,12 +24,11 @@ class Reporter:
 
     def note_error(self, error: Exception) -> None:
         """For whatever a callback or a job raised. Any thread may call it."""
-        if isinstance(error, InputError):
-            self.findings.report(str(error), str(error), Level.ERROR)
-            return
         place = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{place.filename.rpartition('/')[2]}:{place.lineno}"
-        self.findings.report(where, f"A message or a job was dropped: {type(error).__name__} at {where}: {error}")
+        unforeseen = f"A message or a job was dropped: {type(error).__name__} at {where}: {error}"
+        # Told by its place, since the text may differ from message to message without end.
+        self.findings.report(where, str(error) if isinstance(error, InputError) else unforeseen)
 
     def set_finding(self, code: str, message: str | None, level: Level = Level.WARNING) -> None:
         """For a state, which stands for as long as there is a message."""

@@ -83,7 +83,7 @@ def assert_tracked(robot, seed):
     assert robot.returncode == 0
     run = Run(scene("demo", small=True), seed)
     start = run.true_pose(run.start_stamp)
-    resolved = [(start.to(Pose(*truth)), found) for truth, found in rows[len(rows) // 2 :] if found]
+    resolved = [(start.to(Pose(*truth)), Pose(*found)) for truth, found in rows[len(rows) // 2 :] if found]
     assert len(resolved) >= 0.95 * len(rows) / 2 > 0
     assert np.max([truth.to(found).distance for truth, found in resolved]) < 0.1
 

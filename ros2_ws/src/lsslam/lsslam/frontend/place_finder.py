@@ -26,7 +26,8 @@ _UNKNOWN_COST = 0.3
 """Of a hit in unknown space, where a ray through a wall costs one."""
 _CLOSE_FIT, _GOOD_FIT, _FAIR_FIT = 0.035, 0.12, 0.25
 """Shares of conflict. With the right walls and the wrong furniture it is about 0.15."""
-_LEAST_LEAD, _LEAST_LEAD_SHARE = 7.0, 0.04
+_LEAST_LEAD, _LEAST_LEAD_SHARE = 5.0, 0.04
+_LEAD_PER_CONFLICT, _LEAD_PER_UNKNOWN = 0.55, 0.15
 _ENOUGH_METRES = 16.0
 """Of matched surface, to which each metre driven adds two."""
 _HINT_WINDOW = (1.5, 0.8)
@@ -157,11 +158,10 @@ class PlaceFinder:
         return hits * SPACING + 2 * span > enough
 
     def _is_sure(self, best: _Ranking, view: View) -> bool:
-        """The best of many wrong places leads the others by a fraction of its own conflict; the true one by more."""
-        lead = (best.lead - max(_LEAST_LEAD, _LEAST_LEAD_SHARE * len(view.hits))) / max(
-            float(best.verdict.conflict), 1.0
-        )
-        return self._has_seen_enough(best, view) and lead > 0.7 and best.conflict < _GOOD_FIT
+        """The best of many wrong places leads the others by a fraction of its own misfit; the true one by more."""
+        misfit = _LEAD_PER_CONFLICT * max(best.verdict.conflict, 1.0) + _LEAD_PER_UNKNOWN * best.verdict.unknown
+        needed = max(_LEAST_LEAD, _LEAST_LEAD_SHARE * len(view.hits)) + float(misfit)
+        return self._has_seen_enough(best, view) and best.lead > needed and best.conflict < _GOOD_FIT
 
 
 def _apart(poses: Array, pose: Array) -> Array:

@@ -65,7 +65,7 @@ def rows(tmp_path_factory):
 @pytest.fixture(scope="module", params=FORMS)
 def bag_file(request, rows, tmp_path_factory):
     """A bare storage file, in a folder whose name needs quoting."""
-    folder = tmp_path_factory.mktemp("form")
+    (folder := tmp_path_factory.mktemp("form") / "plain").mkdir()
     path = FORMS[request.param](folder / "bag", rows)
     return folder.rename(folder.with_name(f"{folder.name} ?#%")) / path.relative_to(folder)
 

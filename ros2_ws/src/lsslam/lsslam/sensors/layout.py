@@ -106,7 +106,8 @@ class _Chooser:
             self._notes.report(
                 "no_mount",
                 f"No transform joins the lidar's frame '{body.top}' to '{base}', so they are taken to coincide. If "
-                "they do not, give the mount with `--set lidar_mount=X,Y,Z,ROLL,PITCH,YAW`, or record /tf_static too.",
+                "they do not, give the mount with `--set lidar_mount=X,Y,Z,ROLL,PITCH,YAW`, or record /tf_static too. "
+                "With odometry, `lsslam doctor` checks the mount against the motion.",
             )
         x, y, z, roll, pitch, yaw = self._settings.lidar_mount or (0.0,) * 6
         return Transform(base, body.top, 0.0, (x, y, z), quaternion_of(roll, pitch, yaw), static=True)

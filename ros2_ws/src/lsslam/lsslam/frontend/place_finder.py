@@ -159,8 +159,9 @@ class PlaceFinder:
 
     def _is_sure(self, best: _Ranking, view: View) -> bool:
         """The best of many wrong places leads the others by a fraction of its own misfit; the true one by more."""
-        misfit = _LEAD_PER_CONFLICT * max(best.verdict.conflict, 1.0) + _LEAD_PER_UNKNOWN * best.verdict.unknown
-        needed = max(_LEAST_LEAD, _LEAST_LEAD_SHARE * len(view.hits)) + float(misfit)
+        needed = max(_LEAST_LEAD, _LEAST_LEAD_SHARE * len(view.hits))
+        needed += _LEAD_PER_CONFLICT * max(float(best.verdict.conflict), 1.0)
+        needed += _LEAD_PER_UNKNOWN * float(best.verdict.unknown)
         return self._has_seen_enough(best, view) and best.lead > needed and best.conflict < _GOOD_FIT
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 sys.path[:0] = [str(Path(__file__).resolve().parents[1] / folder) for folder in ("test", "tools")]
 
-from measure import machine, print_table
+from measure import machine, print_table, resident_megabytes
 
 from lsslam.simulation import Lidar, Run, Wheels, scene, site
 from processes import why_no_nodes
@@ -40,8 +40,12 @@ def cpu_seconds(process):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def resident_megabytes(process):
-    return int(Path(f"/proc/{process.pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+def core_shares(system, work):
+    """Each node's share of a core while `work` runs."""
+    start, before = time.monotonic(), [cpu_seconds(system.running[name]) for name in NODES]
+    work()
+    spent = np.subtract([cpu_seconds(system.running[name]) for name in NODES], before)
+    return spent / (time.monotonic() - start)
 
 
 def drive_in_real_time(system, lidar):
@@ -61,10 +65,7 @@ def drive_in_real_time(system, lidar):
     split = sum(sent < now + WARM_UP for sent, _ in messages)
     time.sleep(max(0.0, now - time.time()))
     robot.drive(messages[:split], rate=1)
-    start, before = time.monotonic(), [cpu_seconds(system.running[name]) for name in NODES]
-    robot.drive(messages[split:], rate=1)
-    spent = np.subtract([cpu_seconds(system.running[name]) for name in NODES], before)
-    shares = spent / (time.monotonic() - start)
+    shares = core_shares(system, lambda: robot.drive(messages[split:], rate=1))
     robot.wait_until_heard("pose", max(robot.sent))
     return robot, shares
 
@@ -96,11 +97,14 @@ def clock(system):
     robot.connect([])
     publisher = robot.publisher("/clock", Clock)
     wait_for(lambda: publisher.get_subscription_count() >= len(NODES), "the nodes to listen to /clock")
-    start, before = time.monotonic(), sum(cpu_seconds(system.running[name]) for name in NODES)
-    for tick in range(1, 10_000):
-        publisher.publish(Clock(clock=time_message(tick * 10**6)))
-        time.sleep(max(0.0, start + tick * 1e-3 - time.monotonic()))
-    share = (sum(cpu_seconds(system.running[name]) for name in NODES) - before) / (time.monotonic() - start)
+
+    def tick_for_ten_seconds():
+        start = time.monotonic()
+        for tick in range(1, 10_000):
+            publisher.publish(Clock(clock=time_message(tick * 10**6)))
+            time.sleep(max(0.0, start + tick * 1e-3 - time.monotonic()))
+
+    share = sum(core_shares(system, tick_for_ten_seconds))
     yield "`/clock` at 1 kHz and no scans: share of a core, both nodes", f"{share:.1%}", "10%"
 
 
@@ -132,7 +136,7 @@ def memory(system):
     robot.connect(messages_of(run, end=1.0))
     for start in range(0, 3600, 60):
         robot.drive(messages_of(run, start, start + 60.0), rate=None if start else 8)
-        sizes.append([resident_megabytes(system.running[name]) for name in NODES])
+        sizes.append([resident_megabytes(system.running[name].pid) for name in NODES])
     for name, (early, late) in zip(NODES, np.transpose([sizes[9], sizes[-1]]), strict=True):
         yield f"Localisation: {name}'s memory after 10 and 60 minutes", f"{early:.1f}, {late:.1f} MB", "flat"
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import argparse
 import math
 import os
-import subprocess
 import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from mapped import map_scans, recorded_scans
-from measure import data_folder, has_data, machine, print_table
+from measure import data_folder, has_data, machine, print_table, resident_megabytes
 
 from lsslam.findings import Findings
 from lsslam.frontend.localizer import Localizer
@@ -137,10 +136,6 @@ def carried_row(count: int = 20) -> tuple[str, str]:
     return f"Carried elsewhere, worst of {count}", f"lost after {lost:.1f} s, found again after {found:.1f} s"
 
 
-def resident_megabytes() -> float:
-    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(os.getpid())])) * 1024 / 1e6
-
-
 def large_map_rows(count: int = 20) -> Iterator[tuple[str, str]]:
     run = Run(site(100.0, 100.0, 2500.0, pitch=11.0), SEED)
     occupancy, seconds = run.floor.true_map(), []
@@ -157,7 +152,7 @@ def large_map_rows(count: int = 20) -> Iterator[tuple[str, str]]:
     for start, end in ((0, 300), (300, 3600)):
         for scan in run.scans(start, end):
             localizer.add_scan(scan)
-        held.append(resident_megabytes())
+        held.append(resident_megabytes(os.getpid()))
     yield (
         "Resident memory of this process, localising there",
         f"{held[0]:.1f} MB after five minutes, {held[1]:.1f} MB after an hour",

@@ -43,6 +43,10 @@ def measure_stages(recording: Path, folder: Path) -> dict[str, float]:
     return dict(json.loads(printed.splitlines()[-1]))
 
 
+def resident_megabytes(pid: int) -> float:
+    return int(_output_of("ps", "-o", "rss=", "-p", pid)) * 1024 / 1e6
+
+
 def median_cost(costs: Iterable[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*costs, strict=True)))
 

@@ -43,7 +43,7 @@ def map_recording(
         keep_earlier_map(Path(output))
         store_in(Path(output), contents, settings)
         write_map_files(Path(output), result)
-    return MappedRecording(result.trajectory, result.occupancy, findings.warnings())
+    return MappedRecording(result.trajectory, result.occupancy, result.warnings)
 
 
 def load_resumed(name: Path | str) -> MapContents | None:

@@ -14,7 +14,7 @@ from lsslam.formats.bag_records import Channel
 from lsslam.formats.bag_survey import BagSurvey
 from lsslam.records import Scan
 from lsslam.sensors.assembler import ScanAssembler
-from lsslam.sensors.checks import BadMessage
+from lsslam.sensors.checks import BadMessage, report_dropped
 from lsslam.sensors.layout import Layout
 from lsslam.sensors.messages import Message
 from lsslam.sensors.topics import SENSOR_TYPES
@@ -71,7 +71,7 @@ class Bag:
                 for message in decode(record):
                     yield message, record.nanoseconds * 1e-9
             except BadMessage as error:
-                self._findings.report(f"bad_message {record.channel.topic}", f"A message was dropped: {error}")
+                report_dropped(self._findings, record.channel.topic, error)
 
     def _report_clock(self, topic: str) -> None:
         offset = self.survey.clock_offsets[topic]

@@ -11,7 +11,7 @@ from lsslam.errors import InputError
 from lsslam.findings import Findings
 from lsslam.geometry import Pose
 from lsslam.records import Scan
-from lsslam.sensors.checks import BadMessage, source_of
+from lsslam.sensors.checks import BadMessage, report_dropped, source_of
 from lsslam.sensors.layout import Layout, choose_layout
 from lsslam.sensors.lidar_feed import LidarFeed
 from lsslam.sensors.messages import Cloud, Message, Odometry, Transform
@@ -93,7 +93,7 @@ class ScanAssembler:
     def drop(self, source: str, error: InputError) -> None:
         """Count a message that cannot be used, and tell of the first from each source."""
         self.dropped += 1
-        self._findings.report(f"bad_message {source}", f"A message was dropped: {error}")
+        report_dropped(self._findings, source, error)
 
     def release(self, now: float) -> list[Scan]:
         """The scans whose odometry has come, or whose wait for it has run out."""

@@ -6,11 +6,16 @@ import math
 
 from lsslam import limits
 from lsslam.errors import InputError
+from lsslam.findings import Findings
 from lsslam.sensors.messages import Cloud, LaserScan, Message, Odometry, Transform
 
 
 class BadMessage(InputError):
     """One message is damaged; the others of its source may be sound."""
+
+
+def report_dropped(findings: Findings, source: str, error: InputError) -> None:
+    findings.report(f"bad_message {source}", f"A message was dropped: {error}")
 
 
 def check_message(message: Message) -> None:

@@ -80,8 +80,7 @@ def test_a_start_that_goes_nowhere_says_why_once_and_recovers_when_mended(system
 )
 def test_bad_parameters_end_a_node_with_one_message(system, node, parameters, cause):
     assert system.nodes.start(node, **parameters).wait(60) == 2
-    (message,) = [line for line in system.log(node).splitlines() if not line.startswith("[rcl]")]
-    assert cause in message
+    assert cause in system.log(node) and len(system.log(node).splitlines()) == 1
 
 
 def test_two_robots_share_tf_and_one_ctrl_c_saves_both_maps(system):

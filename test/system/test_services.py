@@ -156,6 +156,8 @@ def test_initialpose_places_a_robot_that_stands_still(system, mode):
 
     robot.send_initial_pose(Pose(), frame="elsewhere")
     wait_for(lambda: "initialpose was ignored" in stand()["faults"] and int(stand()["scans"]) > 10, "the refusal")
+    (subscriber,) = robot.node.get_subscriptions_info_by_topic("initialpose")
+    assert subscriber.qos_profile.reliability.name == "RELIABLE"
     assert not robot.heard["pose"]
     start = Pose(*back_end.trajectory().poses[0])
     robot.send_initial_pose(start @ Pose(0.2, -0.1, 0.1))

@@ -56,7 +56,7 @@ class ScanMatcher:
         self._inputs = SensorInputs(node, loop, settings, self._reporter, self._on_scan)
         loop.subscribe(OptimizerStatus, topics.OPTIMIZER_STATUS, self._on_status, topics.STATUS)
         loop.subscribe(Poses, topics.POSES, self._on_poses, topics.LATCHED)
-        loop.subscribe(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, topics.FEW)
+        loop.subscribe(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, topics.SENT_ONCE)
         loop.every(1.0, self._report)
 
     def run(self, stopped: Stopped) -> None:

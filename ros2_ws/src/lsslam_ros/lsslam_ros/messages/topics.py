@@ -10,6 +10,7 @@ MATCHER_STATUS, OPTIMIZER_STATUS, JOIN = "lsslam/_matcher_status", "lsslam/_opti
 
 STREAM = QoSProfile(depth=200)
 STATUS = QoSProfile(depth=10)
+SENT_ONCE = QoSProfile(depth=10)  # Best effort often loses the first message of a new publisher.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 ALL_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SENSOR = QoSProfile(depth=200, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -9,8 +9,9 @@ OUT ?= out/demo
 demo:
 	@$(RUN) python tools/demo.py --out "$(OUT)" $(if $(INPUT),--input "$(INPUT)") $(if $(RATE),--rate "$(RATE)")
 
+# Two at a time, since the system tests mostly wait.
 test: lint
-	$(RUN) python -m pytest
+	$(RUN) python -m pytest -n 2 --dist worksteal
 
 lint:
 	$(RUN) ruff check

@@ -175,6 +175,7 @@ def test_a_map_is_continued_in_its_own_frame_and_its_file_is_left_as_it_was(syst
     robot.wait_until_heard("pose", messages[-1][0] - 0.5)
     saved = system.finish()
 
+    assert f"The map is read from {path}." in system.log("optimizer")
     assert max(error_in(undisturbed, run, message) for message in robot.heard["pose"]) < 0.08
     assert count_pieces(saved.contents) == 1 and saved.trajectory.stamps.min() > 1.8e9
     old = undisturbed.contents.poses

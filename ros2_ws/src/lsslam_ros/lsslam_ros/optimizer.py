@@ -37,11 +37,10 @@ class Optimizer:
         self._node, self._reporter = node, Reporter(node)
         settings = declare_settings(node, self._reporter.findings)
         folder, name = MapFolder(settings.map_folder, node.get_namespace()), settings.map_file_name
-        path = folder.find_anywhere(name) if name else None
-        first_map = OpenMap.load(settings, path) if path else OpenMap(settings)
+        first_map = OpenMap.load(settings, folder.find_anywhere(name)) if name else OpenMap(settings)
         check_mode(first_map, settings.mode == "localization")
-        if path:
-            self._log(f"The map is read from {path}.")
+        if first_map.path:
+            self._log(f"The map is read from {first_map.path}.")
         settle_in(node, "cv2")
         self._loop = Loop(node, self._reporter.note_error)
         self._worker = Worker("graph", self._reporter.note_error)

@@ -8,9 +8,9 @@ import g2opy
 import numpy as np
 
 from lsslam.geometry import Array
+from lsslam.solver.chordal import chordal_start
 from lsslam.solver.factors import MOTION, NormalEquations
-from lsslam.solver.initial_guesses import chordal_start
-from lsslam.solver.optimum import completed_guess
+from lsslam.solver.growth import completed_guess
 from lsslam.solver.problem import Problem
 
 MOST_ITERATIONS = 32

@@ -83,5 +83,5 @@ def test_chordal_headings_match_a_dense_complex_fit(seed):
     expected = np.linalg.lstsq(rows[:, ~fixed] * weights[:, None] ** 0.5, wanted * weights**0.5, rcond=None)[0]
     pattern = equations.cholesky
     layout = pattern.places, pattern.starts, pattern.rows, pattern.slots
-    chordal_headings(*layout, pairs, equations.turns, weights, fixed.view(np.uint8), yaws)
+    chordal_headings(*layout, pairs, equations.turns, weights, fixed.view(np.uint8), pattern.workspace(), yaws)
     assert np.allclose(wrap(yaws[~fixed] - np.angle(expected)), 0)

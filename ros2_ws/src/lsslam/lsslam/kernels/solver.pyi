@@ -1,31 +1,36 @@
 from lsslam.geometry import Array
 
+def populated(shape: tuple[int, ...] | int) -> Array:
+    """Like `np.empty`, but its pages are mapped by one system call, which costs half of what their faults would."""
+
 def minimum_degree(count: int, pairs: Array, first: Array) -> Array:
     """The nodes in an order of elimination that makes little fill, with those in `first` taken first. All int32."""
 
-def analyze_pattern(order: Array, pairs: Array) -> tuple[Array, Array, Array, Array]:
-    """The factor's pattern for int32 `order` and `pairs`, as `places, starts, rows, slots`.
+def analyze_pattern(order: Array, pairs: Array) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """The factor's pattern for int32 `order` and `pairs`, as `places, order, starts, rows, slots, by_column`.
 
-    Node i is column `places[i]`. Column k holds the blocks `starts[k]:starts[k + 1]`, whose `rows` rise from k.
-    Pair e lies in block `slots[e]`; a pair with a negative index is left out and has slot -1.
+    Node i is column `places[i]`, and the new `order` is the inverse of that. Column k holds the blocks
+    `starts[k]:starts[k + 1]`, whose `rows` rise from k. Pair e lies in block `slots[e]`; a pair with a negative index
+    is left out and has slot -1. `by_column` lists the others in the order of their columns.
     """
 
-def cholesky_load(
+def cholesky_factorize(
     places: Array,
+    order: Array,
     starts: Array,
+    rows: Array,
     slots: Array,
+    by_column: Array,
     pairs: Array,
     diagonal: Array,
     off_diagonal: Array,
     damping: float,
     blocks: Array,
-) -> None:
-    """Fill `blocks` with the lower triangle of the matrix plus `damping` times the identity."""
+    wide: bool = True,
+) -> int:
+    """Fill `blocks` with the factor of the matrix plus `damping` times the identity.
 
-def cholesky_factorize(starts: Array, rows: Array, blocks: Array, wide: bool = True) -> int:
-    """Turn loaded `blocks` into the factor. Gives a column whose pivot was lost and replaced, or -1.
-
-    `wide` allows AVX2, where the processor has it.
+    Gives a column whose pivot was lost and replaced, or -1. `wide` allows AVX2, where the processor has it.
     """
 
 def laplacian_factorize(starts: Array, rows: Array, values: Array) -> None:
@@ -37,8 +42,10 @@ def laplacian_solve(starts: Array, rows: Array, values: Array, x: Array) -> None
 def laplacian_invert(starts: Array, rows: Array, values: Array, inverse: Array) -> None:
     """Fill zeros with the inverse's entries on the pattern."""
 
-def cholesky_solve(places: Array, starts: Array, rows: Array, blocks: Array, sides: Array, half: bool) -> None:
-    """Replace (count, 3, K) right-hand `sides` by the solutions; with `half`, solve by the transposed factor only."""
+def cholesky_solve(
+    places: Array, starts: Array, rows: Array, blocks: Array, sides: Array, lower: bool, upper: bool
+) -> None:
+    """Replace (count, 3, K) right-hand `sides` by the solutions: by the factor, then by its transpose, as asked."""
 
 def invert_on_pattern(starts: Array, rows: Array, blocks: Array) -> Array:
     """Those blocks of the matrix's inverse that lie where the factor has blocks."""
@@ -52,9 +59,13 @@ def chordal_headings(
     turns: Array,
     weights: Array,
     fixed: Array,
+    blocks: Array,
     yaws: Array,
 ) -> None:
-    """Replace the `yaws` that are not `fixed` (uint8). The pattern is that of the pairs with two free ends."""
+    """Replace the `yaws` that are not `fixed` (uint8).
+
+    The pattern is that of the pairs with two free ends, and its `blocks` serve as scratch memory.
+    """
 
 def poses_within(poses: Array, labels: Array, label: int, x: float, y: float, radius: float, found: Array) -> int: ...
 def dijkstra(
@@ -78,10 +89,19 @@ def growth_order(count: int, poses: int, pairs: Array) -> Array:
     the lowest pose that another pose leads to, then the lowest of the rest."""
 
 def dead_reckon(
-    values: Array, wanted: Array, firsts: Array, kinds: Array, pairs: Array, measurements: Array, begin: int, end: int
+    values: Array,
+    wanted: Array,
+    firsts: Array,
+    by_latest: Array,
+    kinds: Array,
+    pairs: Array,
+    measurements: Array,
+    begin: int,
+    end: int,
 ) -> None:
     """Place the `wanted` (uint8) rows from `begin` to `end`, each by the latest pose that it is tied to or, for a
-    pose without one, by the landmarks that it sees. Factors `firsts[v]:firsts[v + 1]` tie v to earlier rows."""
+    pose without one, by the landmarks that it sees. Factors `by_latest[firsts[v]:firsts[v + 1]]` tie v to earlier
+    rows."""
 
 def linearize_factors(
     values: Array,
@@ -93,12 +113,16 @@ def linearize_factors(
     information: Array,
     softness: Array,
     measured_levers: bool,
+    cost_only: bool,
     diagonal: Array,
     off_diagonal: Array,
     gradient: Array,
     chi2: Array,
 ) -> float:
-    """Fill the last four arrays and give the cost. `turns` holds the cosine and sine of each measured yaw."""
+    """Give the cost and, unless `cost_only`, fill the last four arrays. `turns`: each measured yaw's cosine, sine."""
+
+def find_carriers(count: int, kinds: Array, pairs: Array) -> Array:
+    """For each landmark the last pose that saw it, and for each pose itself. Refuses rows that are not there."""
 
 def retract(values: Array, step: Array, share: float, carriers: Array) -> Array:
     """Move by `share * step` along arcs that turn as the `carriers` (int32 rows) do, so that a body stays rigid."""

@@ -10,6 +10,7 @@ from libc.string cimport memcpy, memset
 
 cdef enum:  # the kinds of factor, as in factors.py
     MOTION = 0
+    POSITION = 1
     RANGE_BEARING = 2
     PRIOR = 3
 
@@ -17,6 +18,7 @@ cdef enum:  # the roles of variables, likewise
     LANDMARK = 1
     FIXED = 2
 
+include "src/solver/memory.pxi"
 include "src/solver/ordering.pxi"
 include "src/solver/pattern.pxi"
 include "src/solver/cholesky.pxi"

@@ -1,18 +1,20 @@
 """Sparse Cholesky for symmetric matrices of 3x3 blocks."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from lsslam.geometry import Array
 from lsslam.kernels.solver import (
     analyze_pattern,
     cholesky_factorize,
-    cholesky_load,
     cholesky_solve,
     invert_on_pattern,
     laplacian_factorize,
     laplacian_invert,
     laplacian_solve,
     minimum_degree,
+    populated,
 )
 
 
@@ -21,16 +23,20 @@ class BlockCholesky:
 
     `pairs` (E, 2) names the off-diagonal blocks, either way round. Repeats are summed, and a pair with a negative
     index is left out. Blocks listed in `first` are eliminated before the rest, which leaves their Schur complement.
+    A given `order` of elimination spares the search for one.
     """
 
-    def __init__(self, count: int, pairs: Array, first: Array | None = None) -> None:
+    def __init__(self, count: int, pairs: Array, first: Array | None = None, order: Array | None = None) -> None:
         self.count = count
         self.pairs = np.ascontiguousarray(pairs, np.intc).reshape(-1, 2)
         if count < 1 or self.pairs.max(initial=0) >= count:
             raise ValueError(f"the pairs do not fit a matrix of {count} blocks")
-        order = minimum_degree(count, self.pairs, np.asarray([] if first is None else first, np.intc))
-        self.places, self.starts, self.rows, self.slots = analyze_pattern(order, self.pairs)
-        self._blocks = np.empty((0, 3, 3))
+        if order is None:
+            order = minimum_degree(count, self.pairs, np.asarray([] if first is None else first, np.intc))
+        self.places, self._order, self.starts, self.rows, self.slots, self._by_column = analyze_pattern(
+            order, self.pairs
+        )
+        self._blocks, self._is_factorized = np.empty((0, 3, 3)), False
         self.undetermined: int | None = None
         """A block at which the last matrix proved not to be positive definite."""
 
@@ -40,6 +46,21 @@ class BlockCholesky:
         below = np.diff(self.starts) - 1
         return int(below @ (below + 1)) // 2
 
+    def workspace(self) -> Array:
+        """The factor's memory, (len(rows), 3, 3), for the caller to fill. The last factorization is lost."""
+        if len(self._blocks) < len(self.rows):
+            self._blocks = populated((len(self.rows), 3, 3))
+        self._is_factorized = False
+        return self._blocks
+
+    def part(self, indices: Array, pairs: Array) -> BlockCholesky:
+        """For some of the blocks, renumbered as listed. It keeps this order and works in this memory."""
+        order = np.full(self.count, -1, np.intc)
+        order[self.places.take(indices)] = np.arange(len(indices))
+        part = BlockCholesky(len(indices), pairs, order=order[order >= 0])
+        part._blocks = self.workspace()[: len(part.rows)]
+        return part
+
     def factorize(self, diagonal: Array, off_diagonal: Array, damping: float = 0.0) -> None:
         """`off_diagonal[e]` lies in row `pairs[e, 0]` and column `pairs[e, 1]`. `damping` is added to the diagonal.
 
@@ -47,20 +68,25 @@ class BlockCholesky:
         """
         if diagonal.shape != (self.count, 3, 3) or off_diagonal.shape != (len(self.pairs), 3, 3):
             raise ValueError("the blocks do not fit the pattern")
-        if not len(self._blocks):
-            self._blocks = np.empty((len(self.rows), 3, 3))
         diagonal, off_diagonal = np.ascontiguousarray(diagonal, float), np.ascontiguousarray(off_diagonal, float)
-        cholesky_load(self.places, self.starts, self.slots, self.pairs, diagonal, off_diagonal, damping, self._blocks)
-        lost = cholesky_factorize(self.starts, self.rows, self._blocks)
-        self.undetermined = None if lost < 0 else int(np.argmax(self.places == lost))
+        lost = cholesky_factorize(
+            self.places, self._order, self.starts, self.rows, self.slots, self._by_column, self.pairs, diagonal,
+            off_diagonal, damping, self.workspace(),
+        )  # fmt: skip
+        self.undetermined, self._is_factorized = None if lost < 0 else int(self._order[lost]), True
 
     def solve(self, sides: Array) -> Array:
         """The solution for a right-hand side of shape (count, 3), or for K of them as (count, 3, K)."""
-        return self._solved(sides, half=False)
+        return self._solved(sides, lower=True, upper=True)
+
+    def inverse_form(self, side: Array) -> float:
+        """`side` times its solution, at half the price of that solution."""
+        whitened = self._solved(side, lower=True, upper=False)
+        return float(np.einsum("ij,ij", whitened, whitened))
 
     def correlate(self, noise: Array) -> Array:
         """Turn (count, 3, K) noise of unit variance into K samples whose covariance is the matrix's inverse."""
-        return self._solved(noise, half=True)
+        return self._solved(noise, lower=False, upper=True)
 
     def joint_inverse(self, indices: Array) -> Array:
         """The (3K, 3K) part of the inverse that belongs to K blocks, at the price of 3K solves."""
@@ -78,15 +104,16 @@ class BlockCholesky:
         off_diagonal[self.slots < 0] = 0.0
         return inverse[self.starts[self.places]], off_diagonal
 
-    def _solved(self, sides: Array, half: bool) -> Array:
+    def _solved(self, sides: Array, lower: bool, upper: bool) -> Array:
         if sides.shape[:2] != (self.count, 3):
             raise ValueError("the right-hand side does not fit the matrix")
         solution = np.array(sides, float, order="C")
-        cholesky_solve(self.places, self.starts, self.rows, self._factor(), solution.reshape(self.count, 3, -1), half)
+        columns = solution.reshape(self.count, 3, -1)
+        cholesky_solve(self.places, self.starts, self.rows, self._factor(), columns, lower, upper)
         return solution
 
     def _factor(self) -> Array:
-        if not len(self._blocks):
+        if not self._is_factorized:
             raise ValueError("nothing has been factorized yet")
         return self._blocks
 

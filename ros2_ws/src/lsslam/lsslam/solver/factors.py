@@ -5,13 +5,14 @@ Every variable is a row (x, y, yaw). A landmark's yaw is zero and stays so, whic
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lsslam.geometry import Array
-from lsslam.kernels.solver import linearize_factors, retract
+from lsslam.kernels.solver import find_carriers, linearize_factors, populated, retract
 from lsslam.solver.cholesky import BlockCholesky
 
 POSE, LANDMARK, FIXED = range(3)
@@ -34,7 +35,10 @@ class Factors(NamedTuple):
     """(E, 3, 3)"""
 
     def select(self, which: Array | slice) -> Factors:
-        return Factors(*(column[which] for column in self))
+        if isinstance(which, slice):
+            return Factors(*(column[which] for column in self))
+        places = np.flatnonzero(which) if which.dtype == bool else which
+        return Factors(*(column.take(places, axis=0) for column in self))
 
 
 class NormalEquations:
@@ -49,25 +53,37 @@ class NormalEquations:
         self, roles: Array, factors: Factors, softness: Array | None = None, schur: bool | None = None
     ) -> None:
         count, edges = len(roles), len(factors.kinds)
-        if edges and not 0 <= factors.pairs.min() <= factors.pairs.max() < count:
-            raise ValueError("a factor names a row that the graph lacks")
-        self.roles, self.factors = roles, factors
+        self.roles, self.factors, self._schur = roles, factors, schur
+        self._carriers = find_carriers(count, factors.kinds, factors.pairs)
         self.softness = np.zeros(edges) if softness is None else softness
-        self.diagonal, self.off_diagonal = np.empty((count, 3, 3)), np.empty((edges, 3, 3))
+        self.diagonal, self.off_diagonal = populated((count, 3, 3)), populated((edges, 3, 3))
         self.gradient, self.chi2 = np.empty((count, 3)), np.empty(edges)
         self.turns = np.empty((edges, 2))
         np.cos(factors.measurements[:, 2], out=self.turns[:, 0])
         np.sin(factors.measurements[:, 2], out=self.turns[:, 1])
-        self._carriers = np.arange(count, dtype=np.intc)
-        sightings = factors.pairs[(factors.kinds == POSITION) | (factors.kinds == RANGE_BEARING)]
-        np.put(self._carriers, sightings[:, 1], sightings[:, 0])
-        self._schur = schur
 
     @cached_property
     def cholesky(self) -> BlockCholesky:
-        free_rows = np.arange(len(self.roles), dtype=np.intc)
-        free_rows[self.roles == FIXED] = -1
-        return _analyze(self.roles, free_rows.take(self.factors.pairs), self._schur)
+        return _analyze(self.roles, self._free_pairs(), self._schur)
+
+    def part(self, rows: Array, places: Array, roles: Array, factors: Factors) -> NormalEquations:
+        """The equations of the variables at `rows` and the factors at `places`, which the last two give renumbered.
+
+        They keep this order of elimination and work in these arrays, so only one of the two is in use at a time.
+        """
+        part = copy(self)
+        part.roles, part.factors, part._carriers = roles, factors, find_carriers(len(rows), *factors[:2])
+        part.softness, part.turns = self.softness.take(places), self.turns.take(places, axis=0)
+        part.diagonal, part.gradient = self.diagonal[: len(rows)], self.gradient[: len(rows)]
+        part.off_diagonal, part.chi2 = self.off_diagonal[: len(places)], self.chi2[: len(places)]
+        # A Schur complement that was asked for may be far more work than a part needs.
+        pairs = part._free_pairs()
+        part.cholesky = BlockCholesky(len(rows), pairs) if self._schur else self.cholesky.part(rows, pairs)
+        return part
+
+    def cost(self, values: Array) -> float:
+        """Leaves the equations as they are."""
+        return self._evaluate(values, measured_levers=False, cost_only=True)
 
     def linearize(self, values: Array, measured_levers: bool = False) -> float:
         """Fill the blocks, the gradient and each factor's chi2, and give the cost.
@@ -75,11 +91,7 @@ class NormalEquations:
         With `measured_levers` the Jacobians take the offset between two variables from its measurement, so that
         the next step needs good headings only, and forgets the positions.
         """
-        kinds, pairs, measurements, information = self.factors
-        return linearize_factors(
-            values, self.roles, kinds, pairs, measurements, self.turns, information, self.softness, measured_levers,
-            self.diagonal, self.off_diagonal, self.gradient, self.chi2,
-        )  # fmt: skip
+        return self._evaluate(values, measured_levers, cost_only=False)
 
     def factorize(self, damping: float = 0.0) -> None:
         self.cholesky.factorize(self.diagonal, self.off_diagonal, damping)
@@ -92,6 +104,18 @@ class NormalEquations:
         """The (3K, 3K) covariance of K distinct variables by the last factorization, along the map's axes."""
         free = np.repeat(self.roles[rows] != FIXED, 3)
         return self.cholesky.joint_inverse(rows) * np.outer(free, free)
+
+    def _evaluate(self, values: Array, measured_levers: bool, cost_only: bool) -> float:
+        kinds, pairs, measurements, information = self.factors
+        return linearize_factors(
+            values, self.roles, kinds, pairs, measurements, self.turns, information, self.softness, measured_levers,
+            cost_only, self.diagonal, self.off_diagonal, self.gradient, self.chi2,
+        )  # fmt: skip
+
+    def _free_pairs(self) -> Array:
+        free_rows = np.arange(len(self.roles), dtype=np.intc)
+        free_rows[self.roles == FIXED] = -1
+        return free_rows.take(self.factors.pairs)
 
 
 def _analyze(roles: Array, pairs: Array, schur: bool | None) -> BlockCholesky:

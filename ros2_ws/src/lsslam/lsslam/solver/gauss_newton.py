@@ -57,7 +57,7 @@ def descend(
         if damping:
             # Damping shrinks the promise too, so only an undamped step can show that the end is reached.
             damping = 0.0 if gain <= enough else damping / (10 if gain > promise / 2 else 1.5)
-        elif promise <= enough or (gain < cost and (promise := _step(equations)[1]) <= enough):
+        elif promise <= enough or (gain < cost and (promise := _promise(equations)) <= enough):
             return Descent(values, costs, True)
         elif cost - _REACH * min(promise, gain) > to_beat:
             break
@@ -82,6 +82,10 @@ def _step(equations: NormalEquations) -> tuple[Array, float]:
     """Minus the step by the last factorization, and the fall in cost that it promises."""
     step = equations.cholesky.solve(equations.gradient)
     return step, float(np.einsum("ij,ij", step, equations.gradient))
+
+
+def _promise(equations: NormalEquations) -> float:
+    return equations.cholesky.inverse_form(equations.gradient)
 
 
 def _typical_entry(equations: NormalEquations) -> float:

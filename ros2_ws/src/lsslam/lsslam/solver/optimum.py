@@ -1,11 +1,9 @@
 """The search for a graph's lowest cost, whatever its guess."""
 
-import numpy as np
-
-from lsslam.geometry import Array
+from lsslam.solver.chordal import chordal_start, start_from_headings
 from lsslam.solver.factors import NormalEquations
 from lsslam.solver.gauss_newton import Descent, descend
-from lsslam.solver.initial_guesses import Growth, chordal_start, start_from_headings
+from lsslam.solver.growth import completed_guess, grown_start
 from lsslam.solver.problem import Problem
 from lsslam.solver.whole_turns import heading_errors, other_whole_turns
 
@@ -20,17 +18,13 @@ _TRIAL_WORK = 50_000_000
 """The block products that one factorization of each trial may take, in all."""
 
 
-def completed_guess(problem: Problem) -> Array:
-    return Growth(problem).completed_guess() if np.isnan(problem.guess[:, 0]).any() else problem.guess
-
-
 def lowest_cost(problem: Problem, equations: NormalEquations, damped: bool = False) -> Descent:
     """Descend from a computed start, and from others if it is in doubt. `equations` is left at the result."""
     guess = completed_guess(problem)
-    guess_cost = equations.linearize(guess)
+    guess_cost = equations.cost(guess)
     start = chordal_start(equations, guess)
     tolerance = min(max(_TOLERANCE_A_FACTOR * len(equations.chi2), _TOLERANCES[0]), _TOLERANCES[1])
-    values = Growth(problem).grown_start() if start is None else start
+    values = grown_start(problem, equations) if start is None else start
     best = descend(equations, values, tolerance=tolerance, damped=damped)
     best = best._replace(costs=[guess_cost, *best.costs])
     is_suspect = abs(heading_errors(equations, best.values)).max(initial=0.0) > _SUSPECT_TURN

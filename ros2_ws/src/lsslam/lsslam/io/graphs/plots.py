@@ -11,7 +11,7 @@ from lsslam.errors import InputError
 from lsslam.geometry import Array
 from lsslam.io.atomic import replacing
 from lsslam.solver.factors import MOTION
-from lsslam.solver.optimum import completed_guess
+from lsslam.solver.growth import completed_guess
 from lsslam.solver.problem import Problem
 from lsslam.solver.solution import Solution
 

@@ -3,6 +3,7 @@
 # Blocks are stored by rows. A diagonal block holds the inverse of its triangle, so that solving never divides.
 
 cdef double LOST_PIVOT = 1e-14  # a pivot this far below its diagonal entry is rounding error
+cdef int AHEAD = 4  # blocks of the matrix lie in another order than the factor's, and are fetched this many early
 
 
 cdef extern from *:
@@ -41,7 +42,9 @@ cdef extern from *:
     #define has_wide_path() 0
     #define update_column_wide(column, offsets, rows, t, count)
     #endif
+    #define prefetch_block(block) (__builtin_prefetch(block), __builtin_prefetch((block) + 8))
     """
+    void prefetch_block(const double* block) nogil
     bint has_wide_path() nogil
     void update_column_wide(double* column, const int* offsets, const int* rows, const double* t, long count) nogil
 
@@ -98,37 +101,25 @@ cdef inline bint finish_column(double* column, Py_ssize_t blocks, const double* 
     return lost
 
 
-def cholesky_load(
-    const int[::1] places, const long long[::1] starts, const long long[::1] slots, const int[:, ::1] pairs,
-    const double[:, :, ::1] diagonal, const double[:, :, ::1] off_diagonal, double damping, double[:, :, ::1] blocks,
-):
-    cdef Py_ssize_t i, e, k
-    cdef double* block
-    cdef const double* given
-    cdef double turned[9]
-    with nogil:
-        memset(&blocks[0, 0, 0], 0, blocks.shape[0] * 9 * sizeof(double))
-        for i in range(places.shape[0]):
-            block = &blocks[starts[places[i]], 0, 0]
-            memcpy(block, &diagonal[i, 0, 0], 9 * sizeof(double))
+cdef inline void add_block(double* block, const double* given, int row, int column) nogil:
+    """Add a block of the symmetric matrix to its lower triangle."""
+    cdef int r, k
+    if row >= column:
+        for k in range(9):
+            block[k] += given[k]
+    if row <= column:
+        for r in range(3):
             for k in range(3):
-                block[4 * k] += damping
-        for e in range(slots.shape[0]):
-            if slots[e] < 0:
-                continue
-            block, given = &blocks[slots[e], 0, 0], &off_diagonal[e, 0, 0]
-            if places[pairs[e, 0]] >= places[pairs[e, 1]]:
-                for k in range(9):
-                    block[k] += given[k]
-            if places[pairs[e, 0]] <= places[pairs[e, 1]]:
-                transpose(turned, given)
-                for k in range(9):
-                    block[k] += turned[k]
+                block[3 * k + r] += given[3 * r + k]
 
 
-def cholesky_factorize(const long long[::1] starts, const int[::1] rows, double[:, :, ::1] blocks, bint wide=True):
+def cholesky_factorize(
+    const int[::1] places, const int[::1] order, const long long[::1] starts, const int[::1] rows,
+    const long long[::1] slots, const int[::1] by_column, const int[:, ::1] pairs, const double[:, :, ::1] diagonal,
+    const double[:, :, ::1] off_diagonal, double damping, double[:, :, ::1] blocks, bint wide=True,
+):
     wide = wide and has_wide_path()
-    cdef int count = starts.shape[0] - 1, j, k, following, lost = -1
+    cdef int count = starts.shape[0] - 1, j, k, e, following, loaded = 0, lost = -1
     # Each finished column waits in the list of the next row that it reaches, `done` blocks down.
     cdef int[:, ::1] work = np.full((4, count), -1, np.intc)
     cdef int[::1] waiting = work[0], behind = work[1], done = work[2], offsets = work[3]
@@ -139,10 +130,23 @@ def cholesky_factorize(const long long[::1] starts, const int[::1] rows, double[
     cdef double entries[3]
     with nogil:
         for j in range(count):
+            # The column is loaded only now, so that it passes through the cache once.
             column = values + 9 * starts[j]
-            entries[0], entries[1], entries[2] = column[0], column[4], column[8]
-            for p in range(starts[j], starts[j + 1]):
+            memcpy(column, &diagonal[order[j], 0, 0], 9 * sizeof(double))
+            for k in range(3):
+                column[4 * k] += damping
+            offsets[j] = 0
+            for p in range(starts[j] + 1, starts[j + 1]):
                 offsets[rows[p]] = 9 * (p - starts[j])
+                for k in range(9):
+                    values[9 * p + k] = 0
+            while loaded < by_column.shape[0] and slots[by_column[loaded]] < starts[j + 1]:
+                e = by_column[loaded]
+                loaded += 1
+                prefetch_block(&off_diagonal[by_column[min(loaded + AHEAD, by_column.shape[0] - 1)], 0, 0])
+                add_block(values + 9 * slots[e], &off_diagonal[e, 0, 0], places[pairs[e, 0]], places[pairs[e, 1]])
+            prefetch_block(&diagonal[order[min(j + AHEAD, count - 1)], 0, 0])
+            entries[0], entries[1], entries[2] = column[0], column[4], column[8]
             k = waiting[j]
             while k >= 0:
                 top, end, following = starts[k] + done[k], starts[k + 1], behind[k]
@@ -164,41 +168,60 @@ def cholesky_factorize(const long long[::1] starts, const int[::1] rows, double[
     return lost
 
 
-def cholesky_solve(
-    const int[::1] places, const long long[::1] starts, const int[::1] rows, const double[:, :, ::1] blocks,
-    double[:, :, ::1] sides, bint half,
-):
-    cdef int count = places.shape[0], j, k, side
-    cdef double[:, ::1] x = np.empty((count, 3))
+cdef void solve_lower(int count, const long long* starts, const int* rows, const double* blocks, double* x) nogil:
+    cdef int j
     cdef long long p
     cdef const double* b
     cdef double* other
     cdef double u, v, w
+    for j in range(count):
+        u, v, w = x[3 * j], x[3 * j + 1], x[3 * j + 2]
+        if u == 0 and v == 0 and w == 0:
+            continue
+        b = blocks + 9 * starts[j]
+        u, v, w = b[0] * u, b[3] * u + b[4] * v, b[6] * u + b[7] * v + b[8] * w
+        x[3 * j], x[3 * j + 1], x[3 * j + 2] = u, v, w
+        for p in range(starts[j] + 1, starts[j + 1]):
+            b, other = blocks + 9 * p, x + 3 * rows[p]
+            other[0], other[1], other[2] = (
+                other[0] - (b[0] * u + b[1] * v + b[2] * w),
+                other[1] - (b[3] * u + b[4] * v + b[5] * w),
+                other[2] - (b[6] * u + b[7] * v + b[8] * w),
+            )
+
+
+cdef void solve_upper(int count, const long long* starts, const int* rows, const double* blocks, double* x) nogil:
+    cdef int j
+    cdef long long p
+    cdef const double* b
+    cdef const double* other
+    cdef double u, v, w
+    for j in range(count - 1, -1, -1):
+        u, v, w = x[3 * j], x[3 * j + 1], x[3 * j + 2]
+        for p in range(starts[j + 1] - 1, starts[j], -1):
+            b, other = blocks + 9 * p, x + 3 * rows[p]
+            u -= b[0] * other[0] + b[3] * other[1] + b[6] * other[2]
+            v -= b[1] * other[0] + b[4] * other[1] + b[7] * other[2]
+            w -= b[2] * other[0] + b[5] * other[1] + b[8] * other[2]
+        b = blocks + 9 * starts[j]
+        x[3 * j], x[3 * j + 1], x[3 * j + 2] = b[0] * u + b[3] * v + b[6] * w, b[4] * v + b[7] * w, b[8] * w
+
+
+def cholesky_solve(
+    const int[::1] places, const long long[::1] starts, const int[::1] rows, const double[:, :, ::1] blocks,
+    double[:, :, ::1] sides, bint lower, bint upper,
+):
+    cdef int count = places.shape[0], j, k, side
+    cdef double[:, ::1] x = np.empty((count, 3))
     with nogil:
         for side in range(sides.shape[2]):
             for j in range(count):
                 for k in range(3):
                     x[places[j], k] = sides[j, k, side]
-            for j in range(count):
-                u, v, w = x[j, 0], x[j, 1], x[j, 2]
-                if half or (u == 0 and v == 0 and w == 0):
-                    continue
-                b = &blocks[starts[j], 0, 0]
-                u, v, w = b[0] * u, b[3] * u + b[4] * v, b[6] * u + b[7] * v + b[8] * w
-                x[j, 0], x[j, 1], x[j, 2] = u, v, w
-                for p in range(starts[j] + 1, starts[j + 1]):
-                    b, other = &blocks[p, 0, 0], &x[rows[p], 0]
-                    for k in range(3):
-                        other[k] -= b[3 * k] * u + b[3 * k + 1] * v + b[3 * k + 2] * w
-            for j in range(count - 1, -1, -1):
-                u, v, w = x[j, 0], x[j, 1], x[j, 2]
-                for p in range(starts[j + 1] - 1, starts[j], -1):
-                    b, other = &blocks[p, 0, 0], &x[rows[p], 0]
-                    u -= b[0] * other[0] + b[3] * other[1] + b[6] * other[2]
-                    v -= b[1] * other[0] + b[4] * other[1] + b[7] * other[2]
-                    w -= b[2] * other[0] + b[5] * other[1] + b[8] * other[2]
-                b = &blocks[starts[j], 0, 0]
-                x[j, 0], x[j, 1], x[j, 2] = b[0] * u + b[3] * v + b[6] * w, b[4] * v + b[7] * w, b[8] * w
+            if lower:
+                solve_lower(count, &starts[0], &rows[0], &blocks[0, 0, 0], &x[0, 0])
+            if upper:
+                solve_upper(count, &starts[0], &rows[0], &blocks[0, 0, 0], &x[0, 0])
             for j in range(count):
                 for k in range(3):
                     sides[j, k, side] = x[places[j], k]

@@ -25,10 +25,9 @@ cdef inline void update_complex_column(Complex* column, const int* offsets, cons
 def chordal_headings(
     const int[::1] places, const long long[::1] starts, const int[::1] rows, const long long[::1] slots,
     const int[:, ::1] pairs, const double[:, ::1] turns, const double[:] weights, const unsigned char[::1] fixed,
-    double[:] yaws,
+    double[:, :, ::1] blocks, double[:] yaws,
 ):
-    cdef double[:, ::1] storage = np.zeros((rows.shape[0] + places.shape[0], 2))
-    cdef Complex* matrix = <Complex*> &storage[0, 0]
+    cdef Complex* matrix = <Complex*> &blocks[0, 0, 0]
     cdef Complex* x = matrix + rows.shape[0]
     cdef Py_ssize_t e, i, j
     cdef long long p, top
@@ -39,6 +38,7 @@ def chordal_headings(
     cdef Complex pull, entry
     cdef double pivot
     with nogil:
+        memset(matrix, 0, (rows.shape[0] + places.shape[0]) * sizeof(Complex))
         # An edge costs weight * |x[j] - turn * x[i]|^2. A pair (j, j) is a prior, for which x[i] is 1.
         for e in range(pairs.shape[0]):
             i, j = pairs[e, 0], pairs[e, 1]

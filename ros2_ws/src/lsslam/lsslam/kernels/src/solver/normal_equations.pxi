@@ -8,97 +8,132 @@ cdef inline double wrap(double angle) nogil:
     return angle if fabs(angle) < M_PI else angle + 2 * M_PI * floor(0.5 - angle / (2 * M_PI))
 
 
+cdef struct Residual:
+    double dx, dy  # the lever
+    double j00, j01, j10, j11  # J's corner for the position
+    double p0, p1, p2  # Omega e
+    double chi2
+
+
+cdef inline Residual residual_of(
+    unsigned char kind, const double* source, const double* heading, const double* target, const double* measured,
+    const double* turn, const double* o, bint measured_lever,
+) nogil:
+    cdef Residual r
+    cdef double c = 1, s = 0, yaw = 0, zx, zy, distance, e0, e1, e2
+    r.dx, r.dy = target[0], target[1]
+    if kind != PRIOR:
+        c, s, yaw, r.dx, r.dy = heading[0], heading[1], source[2], r.dx - source[0], r.dy - source[1]
+    if kind == RANGE_BEARING:
+        distance = max(sqrt(r.dx * r.dx + r.dy * r.dy), 1e-9)
+        r.j00, r.j01 = r.dx / distance, r.dy / distance
+        r.j10, r.j11 = -r.j01 / distance, r.j00 / distance
+        e0, e1, e2 = distance - measured[0], wrap(atan2(r.dy, r.dx) - yaw - measured[1]), 0
+    else:
+        zx, zy = c * measured[0] - s * measured[1], s * measured[0] + c * measured[1]
+        r.j00, r.j01 = c * turn[0] - s * turn[1], s * turn[0] + c * turn[1]
+        r.j10, r.j11 = -r.j01, r.j00
+        e0, e1 = r.j00 * (r.dx - zx) + r.j01 * (r.dy - zy), r.j10 * (r.dx - zx) + r.j11 * (r.dy - zy)
+        e2 = wrap(target[2] - yaw - measured[2])
+        if measured_lever:
+            r.dx, r.dy = zx, zy
+    r.p0 = o[0] * e0 + o[1] * e1 + o[2] * e2
+    r.p1 = o[1] * e0 + o[4] * e1 + o[5] * e2
+    r.p2 = o[2] * e0 + o[5] * e1 + o[8] * e2
+    r.chi2 = e0 * r.p0 + e1 * r.p1 + e2 * r.p2
+    return r
+
+
+cdef inline void add_end(double* h, double* b, double xx, double xy, double xa, double yy, double ya, double aa,
+                         double p0, double p1, double p2) nogil:
+    """To the upper triangle of a variable's block, and to its gradient."""
+    h[0], h[1], h[2], h[4], h[5], h[8] = h[0] + xx, h[1] + xy, h[2] + xa, h[4] + yy, h[5] + ya, h[8] + aa
+    b[0], b[1], b[2] = b[0] + p0, b[1] + p1, b[2] + p2
+
+
 def linearize_factors(
     const double[:, ::1] values, const unsigned char[::1] roles, const unsigned char[::1] kinds,
     const int[:, ::1] pairs, const double[:, ::1] measurements, const double[:, ::1] turns,
-    const double[:, :, ::1] information, const double[::1] softness, bint measured_levers,
+    const double[:, :, ::1] information, const double[::1] softness, bint measured_levers, bint cost_only,
     double[:, :, ::1] diagonal, double[:, :, ::1] off_diagonal, double[:, ::1] gradient, double[::1] chi2,
 ):
-    cdef double[:, ::1] headings = np.empty((values.shape[0], 2))
+    cdef double[::1] headings = np.empty(2 * values.shape[0])
     cdef Py_ssize_t e, i, j, k
-    cdef double cost = 0, weight, c, s, dx, dy, zx, zy, distance
-    cdef double j00, j01, j10, j11, e0, e1, e2, p0, p1, p2, a, b, w00, w01, w02, w11, w12, w22, t0, t1, t2
+    cdef double cost = 0, weight, p0, p1, p2, a, b, w00, w01, w02, w11, w12, w22, t0, t1, t2
+    cdef Residual r
+    # Plain pointers leave the registers to the arithmetic.
+    cdef const double* poses = &values[0, 0]
+    cdef const int* ends = &pairs[0, 0]
+    cdef const double* measured = &measurements[0, 0]
+    cdef const double* turned = &turns[0, 0]
+    cdef const double* weights = &information[0, 0, 0]
+    cdef double* own = &diagonal[0, 0, 0]
+    cdef double* shared = &off_diagonal[0, 0, 0]
+    cdef double* pulls = &gradient[0, 0]
     cdef const double* o
     cdef double* h
     with nogil:
-        memset(&diagonal[0, 0, 0], 0, values.shape[0] * 9 * sizeof(double))
-        memset(&gradient[0, 0], 0, values.shape[0] * 3 * sizeof(double))
         for i in range(values.shape[0]):
-            a = values[i, 2]
-            headings[i, 0], headings[i, 1] = cos(a), sin(a)
+            a = poses[3 * i + 2]
+            headings[2 * i], headings[2 * i + 1] = cos(a), sin(a)
+        if not cost_only:
+            memset(own, 0, values.shape[0] * 9 * sizeof(double))
+            memset(pulls, 0, values.shape[0] * 3 * sizeof(double))
         for e in range(pairs.shape[0]):
-            i, j = pairs[e, 0], pairs[e, 1]
-            if kinds[e] == PRIOR:
-                c, s, dx, dy, a = 1, 0, values[j, 0], values[j, 1], 0
-            else:
-                c, s, a = headings[i, 0], headings[i, 1], values[i, 2]
-                dx, dy = values[j, 0] - values[i, 0], values[j, 1] - values[i, 1]
-            if kinds[e] == RANGE_BEARING:
-                distance = max(sqrt(dx * dx + dy * dy), 1e-9)
-                j00, j01 = dx / distance, dy / distance
-                j10, j11 = -j01 / distance, j00 / distance
-                e0, e1, e2 = distance - measurements[e, 0], wrap(atan2(dy, dx) - a - measurements[e, 1]), 0
-            else:
-                zx = c * measurements[e, 0] - s * measurements[e, 1]
-                zy = s * measurements[e, 0] + c * measurements[e, 1]
-                j00, j01 = c * turns[e, 0] - s * turns[e, 1], s * turns[e, 0] + c * turns[e, 1]
-                j10, j11 = -j01, j00
-                e0, e1 = j00 * (dx - zx) + j01 * (dy - zy), j10 * (dx - zx) + j11 * (dy - zy)
-                e2 = wrap(values[j, 2] - a - measurements[e, 2])
-                if measured_levers:
-                    dx, dy = zx, zy
-
-            o = &information[e, 0, 0]
-            p0 = o[0] * e0 + o[1] * e1 + o[2] * e2
-            p1 = o[1] * e0 + o[4] * e1 + o[5] * e2
-            p2 = o[2] * e0 + o[5] * e1 + o[8] * e2
-            chi2[e] = e0 * p0 + e1 * p1 + e2 * p2
+            i, j, o = ends[2 * e], ends[2 * e + 1], weights + 9 * e
+            r = residual_of(
+                kinds[e], poses + 3 * i, &headings[2 * i], poses + 3 * j, measured + 3 * e, turned + 2 * e, o,
+                measured_levers,
+            )
             if softness[e] > 0:
-                weight = 1 / (1 + softness[e] * chi2[e])
-                cost += log1p(softness[e] * chi2[e]) / softness[e]
+                weight = 1 / (1 + softness[e] * r.chi2)
+                cost += log1p(softness[e] * r.chi2) / softness[e]
             else:
                 weight = 1
-                cost += chi2[e]
+                cost += r.chi2
+            if cost_only:
+                continue
 
-            p0, p1, p2 = weight * (j00 * p0 + j10 * p1), weight * (j01 * p0 + j11 * p1), weight * p2
-            a, b = weight * (o[0] * j00 + o[1] * j10), weight * (o[1] * j00 + o[4] * j10)
-            w00, w01 = j00 * a + j10 * b, j01 * a + j11 * b
-            w11 = weight * (j01 * (o[0] * j01 + o[1] * j11) + j11 * (o[1] * j01 + o[4] * j11))
-            w02, w12, w22 = weight * (j00 * o[2] + j10 * o[5]), weight * (j01 * o[2] + j11 * o[5]), weight * o[8]
-            add_symmetric(&diagonal[j, 0, 0], w00, w01, w02, w11, w12, w22)
-            gradient[j, 0] += p0
-            gradient[j, 1] += p1
-            gradient[j, 2] += p2
-            h = &off_diagonal[e, 0, 0]
+            chi2[e] = r.chi2
+            p0, p1, p2 = weight * (r.j00 * r.p0 + r.j10 * r.p1), weight * (r.j01 * r.p0 + r.j11 * r.p1), weight * r.p2
+            a, b = weight * (o[0] * r.j00 + o[1] * r.j10), weight * (o[1] * r.j00 + o[4] * r.j10)
+            w00, w01 = r.j00 * a + r.j10 * b, r.j01 * a + r.j11 * b
+            w11 = weight * (r.j01 * (o[0] * r.j01 + o[1] * r.j11) + r.j11 * (o[1] * r.j01 + o[4] * r.j11))
+            w02, w12 = weight * (r.j00 * o[2] + r.j10 * o[5]), weight * (r.j01 * o[2] + r.j11 * o[5])
+            w22 = weight * o[8]
+            add_end(own + 9 * j, pulls + 3 * j, w00, w01, w02, w11, w12, w22, p0, p1, p2)
+            h = shared + 9 * e
             if kinds[e] == PRIOR:
                 memset(h, 0, 9 * sizeof(double))
                 continue
-            t0, t1, t2 = w02 - dy * w00 + dx * w01, w12 - dy * w01 + dx * w11, w22 - dy * w02 + dx * w12
+            t0, t1, t2 = w02 - r.dy * w00 + r.dx * w01, w12 - r.dy * w01 + r.dx * w11, w22 - r.dy * w02 + r.dx * w12
             h[0], h[1], h[2], h[3], h[4], h[5], h[6], h[7], h[8] = -w00, -w01, -w02, -w01, -w11, -w12, -t0, -t1, -t2
-            add_symmetric(&diagonal[i, 0, 0], w00, w01, t0, w11, t1, t2 - dy * t0 + dx * t1)
-            gradient[i, 0] -= p0
-            gradient[i, 1] -= p1
-            gradient[i, 2] -= p2 - dy * p0 + dx * p1
-        for i in range(values.shape[0]):
+            add_end(
+                own + 9 * i, pulls + 3 * i, w00, w01, t0, w11, t1, t2 - r.dy * t0 + r.dx * t1,
+                -p0, -p1, -(p2 - r.dy * p0 + r.dx * p1),
+            )
+        for i in range(0 if cost_only else values.shape[0]):
+            h = own + 9 * i
+            h[3], h[6], h[7] = h[1], h[2], h[5]
             if roles[i] == FIXED:
-                memset(&diagonal[i, 0, 0], 0, 9 * sizeof(double))
+                memset(h, 0, 9 * sizeof(double))
                 for k in range(3):
-                    diagonal[i, k, k], gradient[i, k] = 1, 0
+                    h[4 * k], pulls[3 * i + k] = 1, 0
             elif roles[i] == LANDMARK:
-                diagonal[i, 2, 2] = 1
+                h[8] = 1
     return cost
 
 
-cdef inline void add_symmetric(double* h, double xx, double xy, double xa, double yy, double ya, double aa) nogil:
-    h[0] += xx
-    h[1] += xy
-    h[2] += xa
-    h[3] += xy
-    h[4] += yy
-    h[5] += ya
-    h[6] += xa
-    h[7] += ya
-    h[8] += aa
+def find_carriers(int count, const unsigned char[::1] kinds, const int[:, ::1] pairs):
+    carriers_array = np.arange(count, dtype=np.intc)
+    cdef int[::1] carriers = carriers_array
+    cdef Py_ssize_t e
+    for e in range(pairs.shape[0]):
+        if not (0 <= pairs[e, 0] < count and 0 <= pairs[e, 1] < count):
+            raise ValueError("a factor names a row that the graph lacks")
+        if kinds[e] == POSITION or kinds[e] == RANGE_BEARING:
+            carriers[pairs[e, 1]] = pairs[e, 0]
+    return carriers_array
 
 
 def retract(const double[:, ::1] values, const double[:, ::1] step, double share, const int[::1] carriers):

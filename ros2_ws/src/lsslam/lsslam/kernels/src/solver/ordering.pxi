@@ -20,7 +20,7 @@ cdef struct State:
     int* by_degree
     int* by_digest
     int* order
-    int count, placed, members_used, members_room, stamp, lowest
+    int count, placed, members_used, members_room, stamp, lowest, digest_mask
 
 
 cdef inline void enlist(State* s, int i, int degree) nogil:
@@ -158,7 +158,7 @@ cdef void relink(State* s, int i, int pivot) nogil:
     links[kept] = links[cliques]
     links[cliques] = pivot
     node.cliques, node.length, node.degree = cliques + 1, kept + 1, min(node.degree, degree)
-    node.digest = digest % <unsigned int> s.count
+    node.digest = digest & s.digest_mask
     node.same_digest = s.by_digest[node.digest]
     s.by_digest[node.digest] = i
 
@@ -221,16 +221,17 @@ def minimum_degree(int count, const int[:, ::1] pairs, const int[::1] first):
     if count == 0:
         return order
     cdef int[::1] order_view = order
-    cdef unsigned char[::1] nodes = np.zeros(count * sizeof(Node), np.uint8)
+    cdef double[::1] nodes = populated(count * sizeof(Node) // sizeof(double))
     cdef int[::1] links = np.empty(2 * pairs.shape[0] + 1, np.intc)
     cdef int[::1] members = np.empty(3 * pairs.shape[0] + 2 * count, np.intc)
     cdef int[:, ::1] heads = np.full((2, count), -1, np.intc)
     cdef State s = State(
         <Node*> &nodes[0], &links[0], &members[0], &heads[0, 0], &heads[1, 0], &order_view[0],
-        count, 0, 0, members.shape[0], 0, 0,
+        count, 0, 0, members.shape[0], 0, 0, (1 << (int(count).bit_length() - 1)) - 1,
     )
     cdef int i, end = count
     with nogil:
+        memset(s.nodes, 0, count * sizeof(Node))
         link_nodes(&s, pairs)
         for i in range(count):
             # A hub would be scanned at nearly every step, only to come last anyway.

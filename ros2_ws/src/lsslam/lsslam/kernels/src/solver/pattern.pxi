@@ -76,4 +76,16 @@ def analyze_pattern(const int[::1] order, const int[:, ::1] pairs):
                     k = rows[starts[k] + 1]
                 slots[e] = starts[columns[e]] + sizes[columns[e]] - 1
                 e = nexts[e]
-    return places_array, starts_array, rows_array, slots_array
+        for k in range(count):
+            moved[places[k]], heads[k] = k, 0
+        for e in range(pairs.shape[0]):
+            if slots[e] >= 0:
+                heads[columns[e]] += 1
+        above = 0
+        for k in range(count):
+            heads[k], above = above, above + heads[k]
+        for e in range(pairs.shape[0]):
+            if slots[e] >= 0:
+                nexts[heads[columns[e]]] = e
+                heads[columns[e]] += 1
+    return places_array, np.array(moved), starts_array, rows_array, slots_array, np.array(nexts[:above])

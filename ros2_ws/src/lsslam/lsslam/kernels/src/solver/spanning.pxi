@@ -71,11 +71,11 @@ cdef inline (double, double) offset(unsigned char kind, const double* measuremen
 
 
 def dead_reckon(
-    double[:, ::1] values, const unsigned char[::1] wanted, const long long[::1] firsts,
+    double[:, ::1] values, const unsigned char[::1] wanted, const long long[::1] firsts, const int[::1] by_latest,
     const unsigned char[::1] kinds, const int[:, ::1] pairs, const double[:, ::1] measurements, int begin, int end,
 ):
     cdef int v, other, nearest, seen
-    cdef long long e, best
+    cdef long long k, e, best
     cdef double x, y, mx, my, yaw, sum_x, sum_y, sum_mx, sum_my, along, across
     with nogil:
         for v in range(begin, end):
@@ -83,7 +83,8 @@ def dead_reckon(
                 continue
             best, nearest, seen = -1, -1, 0
             sum_x = sum_y = sum_mx = sum_my = along = across = 0
-            for e in range(firsts[v], firsts[v + 1]):
+            for k in range(firsts[v], firsts[v + 1]):
+                e = by_latest[k]
                 other = min(pairs[e, 0], pairs[e, 1])
                 if other == v:
                     continue

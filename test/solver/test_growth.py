@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from lsslam.geometry import between
 from lsslam.kernels.solver import connected_components as connected_components_kernel
 from lsslam.kernels.solver import growth_order
-from lsslam.solver.initial_guesses import Growth
+from lsslam.solver.growth import completed_guess
 from support.files.graphs import town
 
 
@@ -30,4 +30,4 @@ def test_dead_reckoning_fills_the_gaps_of_a_guess_along_edges_of_either_directio
     _, pairs, measurements, _ = problem.factors
     pairs[::2], measurements[::2] = pairs[::2, ::-1].copy(), between(measurements[::2], np.zeros(3))
     problem.guess[0] = truth[0]
-    assert np.allclose(between(Growth(problem).completed_guess(), truth), 0, atol=1e-6)
+    assert np.allclose(between(completed_guess(problem), truth), 0, atol=1e-6)

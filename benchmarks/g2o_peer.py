@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
+from functools import partial
 
 import g2opy
 import numpy as np
@@ -16,13 +18,13 @@ from lsslam.solver.problem import Problem
 MOST_ITERATIONS = 32
 
 
-def seconds_by_start(problem: Problem, goal: float) -> dict[str, float]:
-    """The time to get below a cost, for each start from which it does: the file's guess, and a chordal one."""
+def runs_by_start(problem: Problem, goal: float) -> dict[str, Callable[[], float]]:
+    """A run that gives the time to get below a cost, for each start from which g2o does: the file's, a chordal one."""
     starts = {"file": completed_guess(problem)}
     if (chordal := chordal_start(NormalEquations(problem.roles(), problem.factors), starts["file"])) is not None:
         starts["chordal"] = chordal
     counts = {name: _iterations_to(goal, problem, values) for name, values in starts.items()}
-    return {name: min(_timed(problem, starts[name], n) for _ in range(5)) for name, n in counts.items() if n}
+    return {name: partial(_timed, problem, starts[name], n) for name, n in counts.items() if n}
 
 
 def cost_of(problem: Problem) -> float:

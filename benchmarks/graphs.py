@@ -45,15 +45,18 @@ def solve_in_new_process(graph: Path, output: Path) -> float:
 
 def speed(folder: Path) -> None:
     try:
-        from g2o_peer import cost_of, seconds_by_start
+        from g2o_peer import cost_of, runs_by_start
     except ImportError as error:
         print(f"No comparison with g2o: {error}. Install g2opy.\n")
         return
     rows, ratios = [], {"from the file": [], "from its best start": []}
     for name, lowest in LOWEST_COSTS.items():
         graph, output = data_folder() / "graphs" / name, folder / "out.g2o"
-        ours = min(solve_in_new_process(graph, output) for _ in range(5))
-        theirs = seconds_by_start(problem_of(lsslam.read_graph(graph)), 1.001 * lowest)
+        runs = runs_by_start(problem_of(lsslam.read_graph(graph)), 1.001 * lowest)
+        # In turns, so that a change in the load on the host meets both.
+        rounds = [[solve_in_new_process(graph, output), *(run() for run in runs.values())] for _ in range(5)]
+        ours, *others = np.min(rounds, axis=0).tolist()
+        theirs = dict(zip(runs, others, strict=True))
         row = [graph.stem, f"{cost_of(problem_of(lsslam.read_graph(output))):.6g}", f"{lowest:g}", f"{1e3 * ours:.1f}"]
         for found, seconds in zip(
             ratios.values(), (theirs.get("file"), min(theirs.values(), default=None)), strict=True

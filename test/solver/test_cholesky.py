@@ -36,6 +36,8 @@ def test_agrees_with_dense_algebra(count, edges, forced, seed):
     assert factor.undetermined is None
     assert np.allclose(factor.solve(sides).reshape(-1, 2), inverse @ sides.reshape(-1, 2), atol=1e-12)
     assert np.allclose(factor.solve(sides[..., 0]).ravel(), inverse @ sides[..., 0].ravel(), atol=1e-12)
+    form = sides[..., 0].ravel() @ inverse @ sides[..., 0].ravel()
+    assert np.allclose([factor.inverse_form(sides[..., 0]), factor.solve_with_form(sides[..., 0])[1]], form)
     blocks, kept = inverse.reshape(count, 3, count, 3), pairs.min(axis=1) >= 0
     on_diagonal, at_pairs = factor.sparse_inverse()
     assert np.allclose(on_diagonal, blocks[range(count), :, range(count)], atol=1e-12)
@@ -52,6 +54,22 @@ def test_the_path_for_any_processor_agrees_with_dense_algebra(monkeypatch):
     factor = BlockCholesky(40, pairs)
     factor.factorize(diagonal, off_diagonal)
     assert np.allclose(factor.solve(side).ravel(), np.linalg.solve(dense, side.ravel()), atol=1e-12)
+
+
+def test_a_part_keeps_the_order_and_takes_over_the_memory():
+    rng = np.random.default_rng(2)
+    pairs, indices = rng.integers(0, 80, (200, 2)), rng.permutation(80)[:50]
+    whole = BlockCholesky(80, pairs)
+    whole.factorize(*random_system(80, pairs, rng)[:2])
+    among = np.argsort(np.r_[indices, np.setdiff1d(range(80), indices)])[pairs[np.isin(pairs, indices).all(axis=1)]]
+    diagonal, off_diagonal, dense = random_system(50, among, rng)
+    part, side = whole.part(indices, among), rng.normal(size=(50, 3))
+    part.factorize(diagonal, off_diagonal)
+    assert np.allclose(part.solve(side).ravel(), np.linalg.solve(dense, side.ravel()), atol=1e-12)
+    assert len(part.rows) == len(BlockCholesky(50, among, order=np.argsort(whole.places[indices]).astype(np.intc)).rows)
+    with pytest.raises(ValueError, match="nothing has been factorized"):
+        whole.solve(np.zeros((80, 3)))
+    assert np.shares_memory(part.workspace(), whole.workspace())
 
 
 def test_the_scalar_factor_agrees_with_dense_algebra():

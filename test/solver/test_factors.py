@@ -51,6 +51,7 @@ def test_normal_equations_match_finite_differences(seed, softness):
         dense[i, :, j] += block
         dense[j, :, i] += block.T
 
+    assert equations.cost(values) == cost != equations.cost(2 * values)
     assert np.allclose(equations.chi2, chi2)
     assert np.isclose(cost, np.log1p(softness * chi2).sum() / softness if softness else chi2.sum())
     assert np.allclose(dense.reshape(15, 15), expected, atol=1e-5)

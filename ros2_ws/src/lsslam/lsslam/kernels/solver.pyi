@@ -43,9 +43,12 @@ def laplacian_invert(starts: Array, rows: Array, values: Array, inverse: Array) 
     """Fill zeros with the inverse's entries on the pattern."""
 
 def cholesky_solve(
-    places: Array, starts: Array, rows: Array, blocks: Array, sides: Array, lower: bool, upper: bool
-) -> None:
-    """Replace (count, 3, K) right-hand `sides` by the solutions: by the factor, then by its transpose, as asked."""
+    places: Array, starts: Array, rows: Array, blocks: Array, sides: Array, lower: bool, solutions: Array | None
+) -> float:
+    """Solve (count, 3, K) right-hand `sides` by the factor if `lower`, then by its transpose into any `solutions`.
+
+    Gives the sum of squares between the two steps.
+    """
 
 def invert_on_pattern(starts: Array, rows: Array, blocks: Array) -> Array:
     """Those blocks of the matrix's inverse that lie where the factor has blocks."""

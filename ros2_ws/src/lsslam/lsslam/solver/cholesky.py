@@ -77,16 +77,22 @@ class BlockCholesky:
 
     def solve(self, sides: Array) -> Array:
         """The solution for a right-hand side of shape (count, 3), or for K of them as (count, 3, K)."""
-        return self._solved(sides, lower=True, upper=True)
+        return self.solve_with_form(sides)[0]
+
+    def solve_with_form(self, sides: Array) -> tuple[Array, float]:
+        """The solution, and its scalar product with the right-hand side."""
+        solution = np.empty(sides.shape)
+        return solution, self._substitute(sides, True, solution)
 
     def inverse_form(self, side: Array) -> float:
-        """`side` times its solution, at half the price of that solution."""
-        whitened = self._solved(side, lower=True, upper=False)
-        return float(np.einsum("ij,ij", whitened, whitened))
+        """That product alone, at half the price."""
+        return self._substitute(side, True, None)
 
     def correlate(self, noise: Array) -> Array:
         """Turn (count, 3, K) noise of unit variance into K samples whose covariance is the matrix's inverse."""
-        return self._solved(noise, lower=False, upper=True)
+        samples = np.empty(noise.shape)
+        self._substitute(noise, False, samples)
+        return samples
 
     def joint_inverse(self, indices: Array) -> Array:
         """The (3K, 3K) part of the inverse that belongs to K blocks, at the price of 3K solves."""
@@ -104,13 +110,14 @@ class BlockCholesky:
         off_diagonal[self.slots < 0] = 0.0
         return inverse[self.starts[self.places]], off_diagonal
 
-    def _solved(self, sides: Array, lower: bool, upper: bool) -> Array:
+    def _substitute(self, sides: Array, lower: bool, solution: Array | None) -> float:
         if sides.shape[:2] != (self.count, 3):
             raise ValueError("the right-hand side does not fit the matrix")
-        solution = np.array(sides, float, order="C")
-        columns = solution.reshape(self.count, 3, -1)
-        cholesky_solve(self.places, self.starts, self.rows, self._factor(), columns, lower, upper)
-        return solution
+        shape = self.count, 3, -1
+        return cholesky_solve(
+            self.places, self.starts, self.rows, self._factor(), np.asarray(sides, float).reshape(shape), lower,
+            None if solution is None else solution.reshape(shape),
+        )  # fmt: skip
 
     def _factor(self) -> Array:
         if not self._is_factorized:

@@ -26,13 +26,15 @@ def descend(
     tolerance: float = 1e-6,
     damped: bool = False,
     to_beat: float = math.inf,
+    cost: float | None = None,
 ) -> Descent:
     """Iterate until a further step promises less than `tolerance` of the cost.
 
     Gauss-Newton turns into Levenberg-Marquardt while its steps fail; `damped` starts as Levenberg-Marquardt.
-    It gives up once a cost `to_beat` is out of reach. `equations` is left linearized at the result.
+    It gives up once a cost `to_beat` is out of reach. `equations` is left linearized at the result. If it is so at
+    the start already, pass the `cost` there.
     """
-    costs = [equations.linearize(values)]
+    costs = [equations.linearize(values) if cost is None else cost]
     damping = 1e-6 * _typical_entry(equations) if damped else 0.0
     rounding = 1e-30 * _typical_entry(equations) * (float(np.einsum("ij,ij", values, values)) + len(values))
     while len(costs) <= max_iterations:
@@ -80,8 +82,7 @@ def _mend_step(
 
 def _step(equations: NormalEquations) -> tuple[Array, float]:
     """Minus the step by the last factorization, and the fall in cost that it promises."""
-    step = equations.cholesky.solve(equations.gradient)
-    return step, float(np.einsum("ij,ij", step, equations.gradient))
+    return equations.cholesky.solve_with_form(equations.gradient)
 
 
 def _promise(equations: NormalEquations) -> float:
@@ -89,7 +90,7 @@ def _promise(equations: NormalEquations) -> float:
 
 
 def _typical_entry(equations: NormalEquations) -> float:
-    return float(equations.diagonal[:, 0, 0].mean()) or 1.0
+    return float(equations.diagonal[:, 0, 0].sum()) / len(equations.diagonal) or 1.0
 
 
 def relax_poses(

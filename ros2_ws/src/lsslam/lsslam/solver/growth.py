@@ -37,13 +37,13 @@ def grown_start(problem: Problem, equations: NormalEquations) -> Array:
         growth.reckon(values, everything, done, end)
         (start, roles), among = ground.place(values[:end]), slice(growth.firsts[end])
         part = equations.part(growth.order[:end], growth.by_latest[among], roles, factors.select(among))
-        solved = descend(part, start, max_iterations=1).values
+        solved, costs, _ = descend(part, start, max_iterations=1)
         turn = float(abs(wrap(solved[:, 2] - start[:, 2])).max())
         if turn > 2 * _EASY_TURN and end - done > _SMALLEST_STAGE:
             stage = max((end - done) // 2, _SMALLEST_STAGE)
             continue
         if turn > _EASY_TURN / 2:
-            solved = descend(part, solved, max_iterations=20, tolerance=0.05).values
+            solved = descend(part, solved, max_iterations=20, tolerance=0.05, cost=costs[-1]).values
         values[:end], done = solved, end
         stage = max(int(stage * min(2, _EASY_TURN / max(turn, 1e-9))), _SMALLEST_STAGE)
     return values.take(growth.places, axis=0)

@@ -22,7 +22,7 @@ class Solution:
 
     def __init__(self, problem: Problem, equations: NormalEquations, descent: Descent, rejected: Array) -> None:
         self._problem, self._equations, self._values = problem, equations, descent.values
-        self.pose_ids, self.landmark_ids = np.split(problem.ids, [problem.pose_count])
+        self.pose_ids, self.landmark_ids = problem.ids[: problem.pose_count], problem.ids[problem.pose_count :]
         self.poses: Array = descent.values[: problem.pose_count]
         self.landmarks: Array = descent.values[problem.pose_count :, :2]
         self.costs = descent.costs

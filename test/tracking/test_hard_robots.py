@@ -9,6 +9,7 @@ import pytest
 from lsslam.diagnostics import Diagnostics
 from lsslam.evaluation import absolute_error
 from lsslam.io.recordings.recording import open_recording
+from lsslam.sensors.messages import Odometry, Transform
 from lsslam.settings import Settings
 from lsslam.simulation import Run, scene
 from lsslam.simulation.bag import write_bag
@@ -31,8 +32,8 @@ ROWS = {
 }
 
 
-def errors_of(run, folder):
-    write_bag(folder / "bag", run.messages())
+def errors_of(run, folder, messages=None):
+    write_bag(folder / "bag", messages or run.messages())
     stamps, poses, _ = mapped(open_recording(folder / "bag", Settings(), Diagnostics()).scans()).trajectory()
     truth = run.true_poses(stamps)
     return position_errors(np.column_stack([stamps, poses]), truth)
@@ -43,6 +44,21 @@ def test_the_error_is_within_the_limit(name, tmp_path):
     whole, limit = ROWS[name]
     errors = errors_of(Run(whole, 7), tmp_path)
     assert np.sqrt(np.mean(errors**2)) < limit
+
+
+def test_odometry_that_is_sent_more_often_than_it_is_read_carries_a_robot_along_bare_corridors(tmp_path):
+    def resent(messages, update=0.19):
+        readings = {}
+        for sent, message in messages:
+            if isinstance(message, (Transform, Odometry)) and message.parent == "odom":
+                reading = readings.setdefault((type(message), message.stamp // update), message)
+                yield sent, reading._replace(stamp=message.stamp)
+            else:
+                yield sent, message
+
+    run = Run(hard.bare(45.0), 7)
+    sound, errors = errors_of(run, tmp_path / "sound"), errors_of(run, tmp_path / "resent", resent(run.messages()))
+    assert np.linalg.norm(errors) < 1.2 * np.linalg.norm(sound)
 
 
 def test_a_rocking_body_has_no_bad_pose(tmp_path):

@@ -11,6 +11,7 @@ from lsslam.records import Scan
 from lsslam.sensors.clocks import ClockOffset
 from lsslam.sensors.messages import Odometry, Transform
 from lsslam.sensors.odometry import OdometryTrack, planar_pose
+from lsslam.sensors.resends import Resends
 from lsslam.sensors.timeline import LEAP_SECONDS, Timeline
 from lsslam.sensors.transforms import Link
 
@@ -23,6 +24,7 @@ class OdometryFeed:
         self.child_from_base: Array | None = None
         self.clock = ClockOffset()
         self.track = OdometryTrack()
+        self._resends = Resends()
         self._first_stamp = math.inf
         self._diagnostics = diagnostics
         self._timeline: Timeline[Transform | Odometry] = Timeline("the odometry", diagnostics)
@@ -41,7 +43,9 @@ class OdometryFeed:
             if after_break:
                 self._earlier_track, self.track = self.track, OdometryTrack()
                 jumped, self._expects_jump = not self._expects_jump, False
-            self.track.add(admitted.stamp, planar_pose(admitted, self.child_from_base))
+            pose = planar_pose(admitted, self.child_from_base)
+            if (stamp := self._resends.reading_time(admitted.stamp, pose)) is not None:
+                self.track.add(stamp, pose)
         return jumped
 
     def compare_clocks(self, scan: Scan) -> None:

@@ -10,10 +10,10 @@ import g2opy
 import numpy as np
 
 from lsslam.geometry import Array
-from lsslam.solver.chordal import chordal_start
 from lsslam.solver.factors import MOTION, NormalEquations
-from lsslam.solver.growth import completed_guess
 from lsslam.solver.problem import Problem
+from lsslam.solver.starts.chordal import chordal_start
+from lsslam.solver.starts.growth import completed_guess
 
 MOST_ITERATIONS = 32
 

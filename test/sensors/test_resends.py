@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsslam.sensors.resends import Resends
+from lsslam.sensors.odometry.resends import Resends
 
 
 def readings(stamps, xs):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation, Slerp
 
 from lsslam.sensors.messages import Transform
-from lsslam.sensors.odometry import OdometryTrack, planar_pose
+from lsslam.sensors.odometry.track import OdometryTrack, planar_pose
 from lsslam.sensors.transforms import TransformTree, chain_from, chain_matrix
 
 

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from lsslam.geometry import between
 from lsslam.kernels.solver import connected_components as connected_components_kernel
 from lsslam.kernels.solver import growth_order
-from lsslam.solver.growth import completed_guess
+from lsslam.solver.starts.growth import completed_guess
 from support.files.graphs import town
 
 

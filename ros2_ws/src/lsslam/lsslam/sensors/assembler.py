@@ -10,15 +10,15 @@ from lsslam.errors import InputError
 from lsslam.geometry import Pose
 from lsslam.records import Scan
 from lsslam.sensors.checks import BadMessage, report_dropped, source_of
-from lsslam.sensors.clocks import LONGEST_DELAY
 from lsslam.sensors.diagnosis.publishers import PublisherWatch
 from lsslam.sensors.discovery.layout import Layout, choose_layout
 from lsslam.sensors.discovery.survey import Lidar, Source, Survey
 from lsslam.sensors.inertial.feed import ImuFeed
 from lsslam.sensors.lidar_feed import LidarFeed
 from lsslam.sensors.messages import Cloud, Imu, Message, Odometry, Transform
-from lsslam.sensors.odometry import SECONDS_BEFORE
-from lsslam.sensors.odometry_feed import OdometryFeed
+from lsslam.sensors.odometry.clocks import LONGEST_DELAY
+from lsslam.sensors.odometry.feed import OdometryFeed
+from lsslam.sensors.odometry.track import SECONDS_BEFORE
 from lsslam.sensors.transforms import Link
 from lsslam.settings import Settings
 

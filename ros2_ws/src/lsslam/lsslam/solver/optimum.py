@@ -1,11 +1,11 @@
 """The search for a graph's lowest cost, whatever its guess."""
 
-from lsslam.solver.chordal import chordal_start, start_from_headings
 from lsslam.solver.factors import NormalEquations
 from lsslam.solver.gauss_newton import Descent, descend
-from lsslam.solver.growth import completed_guess, grown_start
 from lsslam.solver.problem import Problem
-from lsslam.solver.whole_turns import heading_errors, other_whole_turns
+from lsslam.solver.starts.chordal import chordal_start, start_from_headings
+from lsslam.solver.starts.growth import completed_guess, grown_start
+from lsslam.solver.starts.whole_turns import heading_errors, other_whole_turns
 
 _SUSPECT_TURN = 0.2
 """An edge this many radians off at the optimum shows noise under which a loop may have been wound wrongly."""

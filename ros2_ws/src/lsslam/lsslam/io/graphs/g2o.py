@@ -22,7 +22,7 @@ _MOTION_LINE = "EDGE_SE2 %d %d" + 9 * " %r" + "\n"
 
 def write_graph(path: str | os.PathLike[str], graph: Graph, solution: Solution | None = None) -> None:
     """Write the graph's ids and edges, with the values of `solution` or else the guess."""
-    from lsslam.solver.growth import completed_guess
+    from lsslam.solver.starts.growth import completed_guess
 
     problem = problem_of(graph)
     if (problem.factors.kinds == RANGE_BEARING).any():

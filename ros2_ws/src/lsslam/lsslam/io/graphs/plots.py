@@ -11,9 +11,9 @@ from lsslam.errors import InputError
 from lsslam.geometry import Array
 from lsslam.io.atomic import replacing
 from lsslam.solver.factors import MOTION
-from lsslam.solver.growth import completed_guess
 from lsslam.solver.problem import Problem
 from lsslam.solver.solution import Solution
+from lsslam.solver.starts.growth import completed_guess
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,8 +14,8 @@ from lsslam.sensors.inertial.handling import Handling, Wheels
 from lsslam.sensors.inertial.rate_unit import RateUnit
 from lsslam.sensors.inertial.tilt import GRAVITY, TiltFilter
 from lsslam.sensors.messages import Imu, Quaternion
-from lsslam.sensors.odometry import SECONDS_AFTER
-from lsslam.sensors.odometry_feed import OdometryFeed
+from lsslam.sensors.odometry.feed import OdometryFeed
+from lsslam.sensors.odometry.track import SECONDS_AFTER
 
 _STAMP, _TILT, _LIFTED = 0, slice(2, 4), 4
 """Columns of the table. The second is the integral of the turn rate."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from lsslam.geometry import Array, between
 from lsslam.records import Scan
-from lsslam.sensors.odometry import OdometryTrack
+from lsslam.sensors.odometry.track import OdometryTrack
 
 LONGEST_DELAY = 10.0
 """Seconds. No topic is steadily later than this, so a larger offset is taken without a trial."""

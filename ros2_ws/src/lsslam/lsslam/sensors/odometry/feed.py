@@ -8,10 +8,10 @@ import numpy as np
 from lsslam.diagnostics import Diagnostics
 from lsslam.geometry import Array, Pose
 from lsslam.records import Scan
-from lsslam.sensors.clocks import ClockOffset
 from lsslam.sensors.messages import Odometry, Transform
-from lsslam.sensors.odometry import OdometryTrack, planar_pose
-from lsslam.sensors.resends import Resends
+from lsslam.sensors.odometry.clocks import ClockOffset
+from lsslam.sensors.odometry.resends import Resends
+from lsslam.sensors.odometry.track import OdometryTrack, planar_pose
 from lsslam.sensors.timeline import LEAP_SECONDS, Timeline
 from lsslam.sensors.transforms import Link
 

@@ -1,0 +1,1 @@
+"""Values for a descent to start from, whatever the guess."""

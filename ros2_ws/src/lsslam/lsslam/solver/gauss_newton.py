@@ -35,12 +35,13 @@ def descend(
     the start already, pass the `cost` there.
     """
     costs = [equations.linearize(values) if cost is None else cost]
+    cholesky = equations.cholesky
     damping = 1e-6 * _typical_entry(equations) if damped else 0.0
     rounding = 1e-30 * _typical_entry(equations) * (float(np.einsum("ij,ij", values, values)) + len(values))
     while len(costs) <= max_iterations:
         enough = tolerance * costs[-1] + rounding
         equations.factorize(damping)
-        step, promise = _step(equations)
+        step, promise = cholesky.solve_with_form(equations.gradient)  # minus the step, and the fall that it promises
         if not damping and costs[-1] - _REACH * promise > to_beat:
             break
         moved = equations.advance(values, step, -1.0)
@@ -59,7 +60,7 @@ def descend(
         if damping:
             # Damping shrinks the promise too, so only an undamped step can show that the end is reached.
             damping = 0.0 if gain <= enough else damping / (10 if gain > promise / 2 else 1.5)
-        elif promise <= enough or (gain < cost and (promise := _promise(equations)) <= enough):
+        elif promise <= enough or (gain < cost and (promise := cholesky.inverse_form(equations.gradient)) <= enough):
             return Descent(values, costs, True)
         elif cost - _REACH * min(promise, gain) > to_beat:
             break
@@ -71,22 +72,13 @@ def _mend_step(
 ) -> tuple[Array, float]:
     """A long step that strains stiff edges is usually right, and the next one eases them. Failing that, go less far."""
     equations.factorize()
-    moved = equations.advance(moved, _step(equations)[0], -1.0)
+    moved = equations.advance(moved, equations.cholesky.solve(equations.gradient), -1.0)
     cost = equations.linearize(moved)
     for share in _SHORTER_STEPS:
         if not cost < ceiling:
             moved = equations.advance(values, step, -share)
             cost = equations.linearize(moved)
     return moved, cost
-
-
-def _step(equations: NormalEquations) -> tuple[Array, float]:
-    """Minus the step by the last factorization, and the fall in cost that it promises."""
-    return equations.cholesky.solve_with_form(equations.gradient)
-
-
-def _promise(equations: NormalEquations) -> float:
-    return equations.cholesky.inverse_form(equations.gradient)
 
 
 def _typical_entry(equations: NormalEquations) -> float:

@@ -29,7 +29,7 @@ def grown_start(problem: Problem, equations: NormalEquations) -> Array:
     The problem's `equations` are worked in, and must then be linearized anew.
     """
     growth = _Growth(problem)
-    factors, ground = problem.factors._replace(pairs=growth.pairs).select(growth.by_latest), _Ground(problem, growth)
+    factors, ground = growth.factors.select(growth.by_latest), _Ground(problem, growth)
     values, everything = growth.guess.copy(), np.ones(len(growth.guess), bool)
     done, stage = 0, 4 * _SMALLEST_STAGE
     while done < len(values):
@@ -56,35 +56,33 @@ class _Growth:
     """
 
     def __init__(self, problem: Problem) -> None:
-        count, self._factors = len(problem.ids), problem.factors
+        count = len(problem.ids)
         self.order = growth_order(count, problem.pose_count, problem.factors.pairs)
         self.places = np.empty(count, np.intc)
         self.places[self.order] = np.arange(count)
-        self.pairs = self.places.take(problem.factors.pairs)
-        latest = np.maximum(self.pairs[:, 0], self.pairs[:, 1])
+        pairs = self.places.take(problem.factors.pairs)
+        self.factors = problem.factors._replace(pairs=pairs)
+        latest = np.maximum(pairs[:, 0], pairs[:, 1])
         self.by_latest, self.firsts = np.argsort(latest, kind="stable").astype(np.intc), np.zeros(count + 1, np.int64)
         np.cumsum(np.bincount(latest, minlength=count), out=self.firsts[1:])
         self.guess = problem.guess.take(self.order, axis=0)
         self.guess[np.isnan(self.guess)] = 0.0
 
     def reckon(self, values: Array, wanted: Array, begin: int, end: int) -> None:
-        kinds, _, measurements, _ = self._factors
-        dead_reckon(
-            values, wanted.view(np.uint8), self.firsts, self.by_latest, kinds, self.pairs, measurements, begin, end
-        )
+        kinds, pairs, measurements, _ = self.factors
+        dead_reckon(values, wanted.view(np.uint8), self.firsts, self.by_latest, kinds, pairs, measurements, begin, end)
 
 
 class _Ground:
     """What ties the parts of a growing graph to the map: their priors and fixed variables."""
 
     def __init__(self, problem: Problem, growth: _Growth) -> None:
-        order, self._guess = growth.order, growth.guess
+        order, factors, self._guess = growth.order, growth.factors, growth.guess
         self._fixed, self._is_landmark = problem.fixed[order], order >= problem.pose_count
         self._parts = growth.places[problem.parts()[order]]
         self._tied = np.flatnonzero(problem.ties()[order])
         # Where the tied variables should stand; NaN for a yaw that is left open.
         self._targets = growth.guess.copy()
-        factors = problem.factors._replace(pairs=growth.pairs)
         priors = factors.select((factors.kinds == PRIOR) & ~self._fixed[factors.pairs[:, 1]])
         self._targets[priors.pairs[:, 1]] = priors.measurements
         self._targets[priors.pairs[priors.information[:, 2, 2] == 0, 1], 2] = np.nan

@@ -76,6 +76,8 @@ def analyze_pattern(const int[::1] order, const int[:, ::1] pairs):
                     k = rows[starts[k] + 1]
                 slots[e] = starts[columns[e]] + sizes[columns[e]] - 1
                 e = nexts[e]
+
+        # The scratch arrays are free again: `moved` gets the new order, and `nexts` the pairs, sorted by column.
         for k in range(count):
             moved[places[k]], heads[k] = k, 0
         for e in range(pairs.shape[0]):

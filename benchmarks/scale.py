@@ -5,8 +5,11 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import os
 import shutil
+import statistics
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -53,6 +56,23 @@ def mapped(run: Run, bag: Path) -> Result:
     return Result(cost, summary["scans"], summary["keyframes"], error.rmse_metres)
 
 
+def side_by_side(short: Path, long: Path) -> float:
+    """CPU time of the long bag over that of the short one, which is mapped over and over on the same core meanwhile.
+
+    Both then meet the same load on the host, which in separate runs swings by more than they differ.
+    """
+
+    def seconds(bag: Path) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            return measure_map(bag, Path(folder)).cpu_seconds
+
+    with ThreadPoolExecutor(2, initializer=os.sched_setaffinity, initargs=(0, {max(os.sched_getaffinity(0))})) as pool:
+        long_run, short_runs = pool.submit(seconds, long), []
+        while not long_run.done():
+            short_runs.append(pool.submit(seconds, short).result())
+    return long_run.result() / statistics.fmean(short_runs[:-1])  # the last had the core to itself in part
+
+
 def per_unit(result: Result, start_up: Cost) -> list[float]:
     """Microseconds a scan and kilobytes a keyframe: of the whole process, and then without what any run costs."""
     return [
@@ -89,6 +109,9 @@ def main() -> None:
         heading = ["Site", "Scans", "Keyframes", "CPU", "Peak memory", "Error", "µs a scan", "kB a keyframe"]
         heading += [f"{name}, less start-up" for name in heading[-2:]]
         print_table(heading, [*rows, ["Last over first", *[""] * 5, *ratios]])
+        if hasattr(os, "sched_setaffinity"):
+            growth = side_by_side(bags[0], bags[-1]) * results[0].scans / results[-1].scans
+            print(f"Time a scan, last over first, side by side on one core: {growth:.2f}\n", flush=True)
         if arguments.stages:
             splits = [measure_stages(bag, Path(scratch, "map")) for bag in bags]
             pairs = list(zip(splits, results, strict=True))

@@ -5,11 +5,9 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import os
 import shutil
 import statistics
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -25,6 +23,7 @@ from lsslam.simulation.bag import write_bag
 LARGEST_SIDE, LONGEST_DRIVE = 300.0, 10_000.0
 SHARES = (0.1, 0.3, 1.0)
 START_UP_SECONDS = 2.0
+SHORT_RUNS = 5  # on each side of a long one, so that both kinds take about as long
 
 
 class Result(NamedTuple):
@@ -56,21 +55,15 @@ def mapped(run: Run, bag: Path) -> Result:
     return Result(cost, summary["scans"], summary["keyframes"], error.rmse_metres)
 
 
-def side_by_side(short: Path, long: Path) -> float:
-    """CPU time of the long bag over that of the short one, which is mapped over and over on the same core meanwhile.
+def cpu_seconds_of(bag: Path) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        return measure_map(bag, Path(folder)).cpu_seconds
 
-    Both then meet the same load on the host, which in separate runs swings by more than they differ.
-    """
 
-    def seconds(bag: Path) -> float:
-        with tempfile.TemporaryDirectory() as folder:
-            return measure_map(bag, Path(folder)).cpu_seconds
-
-    with ThreadPoolExecutor(2, initializer=os.sched_setaffinity, initargs=(0, {max(os.sched_getaffinity(0))})) as pool:
-        long_run, short_runs = pool.submit(seconds, long), []
-        while not long_run.done():
-            short_runs.append(pool.submit(seconds, short).result())
-    return long_run.result() / statistics.fmean(short_runs[:-1])  # the last had the core to itself in part
+def in_turns(short: Path, long: Path) -> float:
+    """CPU time of the long bag over the short one's mean, before and after it, since the host's load drifts."""
+    seconds = [cpu_seconds_of(bag) for bag in [short] * SHORT_RUNS + [long] + [short] * SHORT_RUNS]
+    return seconds.pop(SHORT_RUNS) / statistics.fmean(seconds)
 
 
 def per_unit(result: Result, start_up: Cost) -> list[float]:
@@ -89,6 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bags", type=Path, metavar="DIR", help="keep the simulated bags here, and use them again")
     parser.add_argument("--stages", action="store_true", help="map each site once more, for the split by stage")
+    parser.add_argument("--rounds", type=int, default=3, help="of the smallest and the largest site in turns")
     arguments = parser.parse_args()
     runs = {f"{LARGEST_SIDE * math.sqrt(s):.0f} m square, {LONGEST_DRIVE * s / 1e3:g} km": simulated(s) for s in SHARES}
     print(f"{machine()}. One run of each, refinement included.\n", flush=True)
@@ -109,9 +103,10 @@ def main() -> None:
         heading = ["Site", "Scans", "Keyframes", "CPU", "Peak memory", "Error", "µs a scan", "kB a keyframe"]
         heading += [f"{name}, less start-up" for name in heading[-2:]]
         print_table(heading, [*rows, ["Last over first", *[""] * 5, *ratios]])
-        if hasattr(os, "sched_setaffinity"):
-            growth = side_by_side(bags[0], bags[-1]) * results[0].scans / results[-1].scans
-            print(f"Time a scan, last over first, side by side on one core: {growth:.2f}\n", flush=True)
+        times_the_scans = results[-1].scans / results[0].scans
+        growths = [in_turns(bags[0], bags[-1]) / times_the_scans for _ in range(arguments.rounds)]
+        spread = f"{statistics.median(growths):.2f} ({min(growths):.2f} to {max(growths):.2f})"
+        print(f"Time a scan, last over first, in turns, as the median and range of the rounds: {spread}\n", flush=True)
         if arguments.stages:
             splits = [measure_stages(bag, Path(scratch, "map")) for bag in bags]
             pairs = list(zip(splits, results, strict=True))

@@ -29,7 +29,7 @@ from lsslam.sensors.diagnosis.tracked import TrackingDiagnosis
 from lsslam.settings import Settings
 from lsslam.tracking.tracker import Tracker
 
-_BATCH = 400  # scans
+_BATCH = 1000  # scans
 _LISTED_CULLINGS = 64
 
 Keep = Callable[[Keyframe], Keyframe]

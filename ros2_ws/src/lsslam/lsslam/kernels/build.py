@@ -11,7 +11,7 @@ from pathlib import Path
 from setuptools import Extension
 from setuptools.command.build_ext import build_ext
 
-_FLAGS = ["-O3", "-fno-math-errno", "-g0", "-Wno-uninitialized"]
+_FLAGS = ["-O3", "-fno-math-errno", "-fno-trapping-math", "-g0", "-Wno-uninitialized"]
 _RUNTIME = "lsslam.kernels._runtime"
 
 

@@ -82,8 +82,24 @@ def dijkstra(
     goals: Array,
     most_hops: int,
     tree: Array,
-    marginals: Array,
-) -> int: ...
+    costs: Array,
+) -> int:
+    """Grow a tree from `start` until it holds every goal (everything, if there are none), up to `most_hops` deep.
+
+    Edge e is the half-edges 2e and 2e + 1, which leave ends[2e] (its source) and ends[2e + 1] (its target). `first` and
+    `following` list each node's half-edges. An edge's covariance is in its target's frame.
+    A row of `tree` is node, parent's row, the half-edge taken, and hops. The same row of `costs` is the path's
+    variance in position without the cross terms, which can at most double it. Returns the number of rows.
+    """
+
+def rows_in_reach(
+    tree: Array, costs: Array, poses: Array, nodes: Array, reach: float, sigmas: float, found: Array
+) -> int:
+    """List the rows of those nodes that their costs allow within `reach` of the start. Returns their number."""
+
+def path_covariances(tree: Array, ends: Array, covariances: Array, poses: Array, rows: Array, marginals: Array) -> None:
+    """For each of K rows, the covariance of the start's pose, along the map's axes, given that row's node."""
+
 def connected_components(count: int, pairs: Array) -> tuple[Array, Array]:
     """Each node's part, named by its lowest node, and the mask of the pairs that joined two parts in their turn."""
 
@@ -148,5 +164,5 @@ def inflate_edge(
     Sets its row of `weights` to inv(C), and of `covariances` to `factor` C + diag(least).
     """
 
-def compare_paths(tree: Array, marginals: Array, poses: Array, nodes: Array, table: Array) -> None:
-    """Fill (6, K) `table` with the fields of `Ties` for K nodes, from the rows that `dijkstra` gave."""
+def compare_paths(tree: Array, marginals: Array, poses: Array, rows: Array, table: Array) -> None:
+    """Fill (5, K) `table` with the fields of `Ties` from `hops` on, for K rows and their `path_covariances`."""

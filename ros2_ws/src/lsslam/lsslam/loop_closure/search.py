@@ -87,7 +87,7 @@ class ClosureSearch:
         nearby = self._old_among(graph.near(pose, _VIEW_REACH + (_WIDEST if looks_far else 1.0), graph.parts[new]), new)
         if not len(nearby):
             return None
-        ties, covariances = graph.ties(new, nearby)
+        ties = graph.paths(new, nearby).ties(nearby, _VIEW_REACH, sigmas=3)
         slack = 3 * ties.distance_sigmas
         possible = np.flatnonzero(
             (ties.distances < _VIEW_REACH + slack) & (ties.hops > _LEAST_HOPS + 4 * ties.distances)
@@ -96,9 +96,9 @@ class ClosureSearch:
             return None
         looseness = np.log(ties.variances[possible])
         best = (((ties.distances / (1 + slack) + 0.3 * ties.turns)[possible]) - 0.5 * looseness).argmin()
-        alike, best = nearby[possible[looseness > looseness[best] - 1.5]], possible[best]
+        alike, best = ties.nodes[possible[looseness > looseness[best] - 1.5]], possible[best]
 
-        old, window = int(nearby[best]), self._window(pose, covariances[int(ties.rows[best])])
+        old, window = int(ties.nodes[best]), self._window(pose, ties.covariances[best])
         reach = math.hypot(window.half_length, window.swing)
         closure = self._search_near(old, new, reach) if reach <= _NARROW else self._search_wide(alike, new, window)
         is_found = closure is not None or (

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lsslam.geometry import IDENTITY, Array, Pose, compose
-from lsslam.kernels.solver import compare_paths, dijkstra, edge_errors, inflate_edge, poses_within
+from lsslam.kernels.solver import edge_errors, inflate_edge, poses_within
 from lsslam.matching.visibility import Outline
 from lsslam.pose_graph.trajectories import Trajectories, with_trajectories
 from lsslam.records import Edge, Keyframe, MapContents
+from lsslam.solver.paths import Paths
 
 PLACED = 0
 """The part of the graph that is the map. Any other part has poses in a frame of its own."""
@@ -38,30 +39,6 @@ _SLOT_ARRAYS = (
     "_covariances",
     "_following",
 )
-
-
-class Paths(NamedTuple):
-    """A tree of the least uncertain paths (Dijkstra) from one node, a row for each node reached."""
-
-    nodes: Array
-    parents: Array
-    half_edges: Array
-    hops: Array
-    covariances: Array
-    """(N, 3, 3): a generous covariance of the start's pose given each node's, along the map's axes."""
-
-
-class Ties(NamedTuple):
-    """How other nodes lie from one, and how surely: a column for each."""
-
-    rows: Array
-    """In the paths. A node that none reaches has row 0, and no hops."""
-    hops: Array
-    distances: Array
-    distance_sigmas: Array
-    turns: Array
-    variances: Array
-    """Of the position, summed over x and y."""
 
 
 class Route(NamedTuple):
@@ -290,18 +267,12 @@ class KeyframeGraph:
 
     def paths(self, start: int, goals: Array | Sequence[int] = (), most_hops: int = 2**30) -> Paths:
         """Over the active edges, until all goals are reached."""
-        tree, covariances = self._grow_tree(start, goals, most_hops)
-        return Paths(tree[:, 0], tree[:, 1], tree[:, 2], tree[:, 3], covariances)
-
-    def ties(self, start: int, nodes: Array) -> tuple[Ties, Array]:
-        """With the covariances of the paths, by row."""
-        tree, covariances = self._grow_tree(start, nodes, 2**30)
-        compare_paths(tree, covariances, self.poses, nodes, table := np.empty((len(Ties._fields), len(nodes))))
-        return Ties(*table), covariances
+        links = self._first, self._following.ravel(), self.pairs.ravel(), self.active.view(np.uint8)
+        return Paths(links, self._covariances, self.poses, start, np.asarray(goals, np.int64), most_hops)
 
     def route(self, start: int, goal: int) -> Route | None:
         paths = self.paths(start, [goal])
-        row = len(paths.nodes) - 1
+        row = last = len(paths.nodes) - 1
         if paths.nodes[row] != goal:
             return None
         start_from_goal, slots = IDENTITY, []
@@ -311,15 +282,7 @@ class KeyframeGraph:
             start_from_goal = (motion.inverse() if is_backward else motion) @ start_from_goal
             slots.append(slot)
             row = int(paths.parents[row])
-        return Route(start_from_goal, paths.covariances[-1].copy(), slots)
-
-    def _grow_tree(self, start: int, goals: Array | Sequence[int], most_hops: int) -> tuple[Array, Array]:
-        tree, covariances = np.empty((len(self.poses), 4), np.intc), np.empty((len(self.poses), 3, 3))
-        count = dijkstra(
-            self._first, self._following.ravel(), self.pairs.ravel(), self.active.view(np.uint8), self._covariances,
-            self.poses, start, np.asarray(goals, np.int64), most_hops, tree, covariances,
-        )  # fmt: skip
-        return tree[:count], covariances[:count]
+        return Route(start_from_goal, paths.covariances(np.array([last], np.int64))[0], slots)
 
     def _half_edges(self, node: int) -> Iterator[int]:
         half = self._first.item(node)

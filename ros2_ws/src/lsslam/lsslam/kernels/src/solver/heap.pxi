@@ -12,14 +12,18 @@ cdef inline void push(Entry* heap, Py_ssize_t size, Entry entry) nogil:
     heap[size] = entry
 
 
-cdef inline Entry pop(Entry* heap, Py_ssize_t size) nogil:
-    cdef Entry least = heap[0], last = heap[size - 1]
+cdef inline void replace_least(Entry* heap, Py_ssize_t size, Entry entry) nogil:
     cdef Py_ssize_t place = 0, child = 1
-    while child < size - 1:
-        child += child + 1 < size - 1 and heap[child + 1].cost < heap[child].cost
-        if last.cost <= heap[child].cost:
+    while child < size:
+        child += heap[min(child + 1, size - 1)].cost < heap[child].cost
+        if entry.cost <= heap[child].cost:
             break
         heap[place] = heap[child]
         place, child = child, 2 * child + 1
-    heap[place] = last
+    heap[place] = entry
+
+
+cdef inline Entry pop(Entry* heap, Py_ssize_t size) nogil:
+    cdef Entry least = heap[0]
+    replace_least(heap, size - 1, heap[size - 1])
     return least

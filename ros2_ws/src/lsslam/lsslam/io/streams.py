@@ -12,7 +12,7 @@ from lsslam import limits
 from lsslam.errors import InputError
 
 BLOCK_BYTES = 1 << 16
-_JOINED_BYTES = 2 * BLOCK_BYTES
+_JOINED_BYTES = 8 * BLOCK_BYTES
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _MAGICS = {b"\x1f\x8b": "gzip", b"BZh": "bz2", b"\xfd7zXZ\0": "xz", ZSTD_MAGIC: "zstd"}
 MAGIC_BYTES = 6

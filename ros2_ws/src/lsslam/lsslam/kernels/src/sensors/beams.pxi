@@ -1,4 +1,4 @@
-# A lidar's ranges as points in the base frame.
+# A lidar's ranges as points in the base frame. A scan takes a few microseconds, too short to give up the GIL for.
 
 import numpy as np
 
@@ -45,20 +45,19 @@ cdef class Beams:
         cdef double xx = self.mount[0], xy = self.mount[1], x0 = self.mount[2]
         cdef double yx = self.mount[3], yy = self.mount[4], y0 = self.mount[5]
         cdef double middle = 0.5 * (count - 1), per_beam = 1.0 / max(count - 1, 1), length, x, y
-        with nogil:
-            for index in range(count):
-                length = ranges[index]
-                run = run + 1 if length >= farthest else 0
-                if length > 0 and nearest <= length < farthest:
-                    x, y = length * c, length * s
-                    found[2 * hits], found[2 * hits + 1] = x0 + xx * x + xy * y, y0 + yx * x + yy * y
-                    phases[hits] = (index - middle) * per_beam
-                    hits += 1
-                elif run > 2 * self.margin:  # these go backward from the end of the scan's room
-                    x, y = self.open_length * (c * back_c + s * back_s), self.open_length * (s * back_c - c * back_s)
-                    opens += 1
-                    found[2 * (count - opens)], found[2 * (count - opens) + 1] = x0 + xx * x + xy * y, y0 + yx * x + yy * y
-                c, s = c * step_c - s * step_s, s * step_c + c * step_s
+        for index in range(count):
+            length = ranges[index]
+            run = run + 1 if length >= farthest else 0
+            if length > 0 and nearest <= length < farthest:
+                x, y = length * c, length * s
+                found[2 * hits], found[2 * hits + 1] = x0 + xx * x + xy * y, y0 + yx * x + yy * y
+                phases[hits] = (index - middle) * per_beam
+                hits += 1
+            elif run > 2 * self.margin:  # these go backward from the end of the scan's room
+                x, y = self.open_length * (c * back_c + s * back_s), self.open_length * (s * back_c - c * back_s)
+                opens += 1
+                found[2 * (count - opens)], found[2 * (count - opens) + 1] = x0 + xx * x + xy * y, y0 + yx * x + yy * y
+            c, s = c * step_c - s * step_s, s * step_c + c * step_s
         open_ends = self.points[self.used + count - opens : self.used + count][::-1].copy() if hits and opens else self.nothing
         own = slice(self.used, self.used + hits)
         self.used += hits

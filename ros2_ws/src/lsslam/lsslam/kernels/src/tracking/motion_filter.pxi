@@ -1,5 +1,5 @@
 # A Kalman filter over the robot's motion and its sensors' calibration. A step is worked out on a copy of the state, so
-# that several may be tried and one accepted.
+# that several may be tried and one accepted. Each call takes a few microseconds, too short to give up the GIL for.
 
 cdef inline void invert(double m[3][3], double inverse[3][3]) nogil:
     """Of a symmetric matrix."""
@@ -52,27 +52,25 @@ cdef class MotionFilter(_MotionReadings):
         self.stamp_seconds, self.end = seconds, end
 
     def predict(self, bint uses_wheels, bint is_slack, double gyro_unit, bint is_rolling, double jump, bint is_blind=False):
-        with nogil:
-            self.begin()
-            self.is_blind = is_blind
-            uses_wheels &= self.earlier.count > 0 and self.later.count > 0
-            self.has_slipped = is_slack and uses_wheels
-            if is_slack and not uses_wheels:
-                self.loosen()
-            if not uses_wheels:
-                self.limit_vagueness()
-            if gyro_unit != 0 and self.gyro.count:
-                self.add_gyro(gyro_unit)
-            if uses_wheels:
-                self.add_wheels(is_slack)
-            elif is_rolling:
-                self.add_rolling(is_slack)
-            self.advance(jump)
+        self.begin()
+        self.is_blind = is_blind
+        uses_wheels &= self.earlier.count > 0 and self.later.count > 0
+        self.has_slipped = is_slack and uses_wheels
+        if is_slack and not uses_wheels:
+            self.loosen()
+        if not uses_wheels:
+            self.limit_vagueness()
+        if gyro_unit != 0 and self.gyro.count:
+            self.add_gyro(gyro_unit)
+        if uses_wheels:
+            self.add_wheels(is_slack)
+        elif is_rolling:
+            self.add_rolling(is_slack)
+        self.advance(jump)
         return self.x[0], self.x[1], self.x[2]
 
     def fit(self, Aligner aligner, start, draw_grids):
-        with nogil:
-            self.lend_prior(aligner)
+        self.lend_prior(aligner)
         # Each stage reaches about as far as the cells of the grid before it are wide.
         cdef int levels = (GRID_SIGMAS * self.shift_sigma > FINE_CELL) + (GRID_SIGMAS * self.shift_sigma > COARSE_CELL)
         if levels > aligner.drawn_levels:
@@ -152,34 +150,33 @@ cdef class MotionFilter(_MotionReadings):
     def accept(self, Aligner aligner, bint is_measured):
         cdef int a, b, last, n = self.n
         cdef bint has_scan = aligner is not None
-        with nogil:
-            if has_scan:
-                self.add_scan(aligner)
-                self.bound_skew(aligner)
-            for a in range(CHANNELS):
-                self.slips[a] *= 0.5
-                # Smoothness alone is no witness against the wheels: they have only the gyro when the lidar is blind.
-                if self.readings[a].is_taken and (is_measured or (a > 0 and (not self.is_blind or (a > 1 and self.readings[GYRO].count)))):
-                    self.weigh(a)
-            if self.slips[1] > self.rolled:
-                # A wall that stops the robot at a slant shows as a miss to the side, but wheels slip mostly as they roll.
-                self.slips[0], self.slips[1] = max(self.slips[0], self.slips[1]), self.rolled
-            # Schmidt's filter: what nothing but smoothness could tell stays as it is, though its uncertainty counts.
-            last = GAIN if is_measured else GAIN + 2 if has_scan else n
-            for a in range(GAIN, last):
-                self.x[a] = self.kept_mean[a]
-                for b in range(GAIN, last):
-                    self.p[a][b] = self.kept_covariance[a, b] + (a == b) * self.drift[a] * fabs(self.seconds)
-            if self.has_slipped and not self.is_timed:  # with neither wheels nor stamps to tell the speed, no skew tells the sweep
-                self.x[self.sweep] = self.kept_mean[self.sweep]
-                self.p[self.sweep][self.sweep] = max(self.p[self.sweep][self.sweep], self.kept_covariance[self.sweep, self.sweep])
-            self.x[self.sweep] = min(max(self.x[self.sweep], -2 * OVERRUN * self.half), 2 * OVERRUN * self.half)
-            self.x[self.lag] = min(max(self.x[self.lag], -MOST_LAG), MOST_LAG)
-            if self.later.count > 1:  # beyond the odometry's last row, nothing could ever call a wrong lag back
-                self.x[self.lag] = min(self.x[self.lag], max(self.later.rows[4 * self.later.count - 4], 0.0) + 0.99 * self.half)
-            memcpy(&self.kept_mean[0], self.x, n * sizeof(double))
-            for a in range(n):
-                memcpy(&self.kept_covariance[a, 0], self.p[a], n * sizeof(double))
+        if has_scan:
+            self.add_scan(aligner)
+            self.bound_skew(aligner)
+        for a in range(CHANNELS):
+            self.slips[a] *= 0.5
+            # Smoothness alone is no witness against the wheels: they have only the gyro when the lidar is blind.
+            if self.readings[a].is_taken and (is_measured or (a > 0 and (not self.is_blind or (a > 1 and self.readings[GYRO].count)))):
+                self.weigh(a)
+        if self.slips[1] > self.rolled:
+            # A wall that stops the robot at a slant shows as a miss to the side, but wheels slip mostly as they roll.
+            self.slips[0], self.slips[1] = max(self.slips[0], self.slips[1]), self.rolled
+        # Schmidt's filter: what nothing but smoothness could tell stays as it is, though its uncertainty counts.
+        last = GAIN if is_measured else GAIN + 2 if has_scan else n
+        for a in range(GAIN, last):
+            self.x[a] = self.kept_mean[a]
+            for b in range(GAIN, last):
+                self.p[a][b] = self.kept_covariance[a, b] + (a == b) * self.drift[a] * fabs(self.seconds)
+        if self.has_slipped and not self.is_timed:  # with neither wheels nor stamps to tell the speed, no skew tells the sweep
+            self.x[self.sweep] = self.kept_mean[self.sweep]
+            self.p[self.sweep][self.sweep] = max(self.p[self.sweep][self.sweep], self.kept_covariance[self.sweep, self.sweep])
+        self.x[self.sweep] = min(max(self.x[self.sweep], -2 * OVERRUN * self.half), 2 * OVERRUN * self.half)
+        self.x[self.lag] = min(max(self.x[self.lag], -MOST_LAG), MOST_LAG)
+        if self.later.count > 1:  # beyond the odometry's last row, nothing could ever call a wrong lag back
+            self.x[self.lag] = min(self.x[self.lag], max(self.later.rows[4 * self.later.count - 4], 0.0) + 0.99 * self.half)
+        memcpy(&self.kept_mean[0], self.x, n * sizeof(double))
+        for a in range(n):
+            memcpy(&self.kept_covariance[a, 0], self.p[a], n * sizeof(double))
         return self.x[0], self.x[1], self.x[2]
 
     def anchor(self, double share, double map_sigma):

@@ -4,6 +4,7 @@
 
 from libc.math cimport M_PI, atan2, cos, fabs, floor, fmax, fmin, remainder, sin, sqrt
 from libc.stdlib cimport free, malloc, qsort
+from libc.string cimport memcpy
 
 include "src/matching/branch_bound.pxi"
 include "src/matching/icp.pxi"

@@ -49,12 +49,13 @@ def gather_lines(const float[:, ::1] facets, const long long[::1] starts, const 
     cdef Py_ssize_t mask = 1023, k, i, slot
     while mask < facets.shape[0] // 2:
         mask = 2 * mask + 1
-    cdef int* heads = <int*> malloc((mask + 1 + facets.shape[0]) * sizeof(int))
+    cdef int* heads = <int*> malloc((mask + 1 + 2 * facets.shape[0]) * sizeof(int))
     if heads == NULL:
         raise MemoryError
     cdef int* following = heads + mask + 1
-    cdef int count = 0, line, best, corner, sweep
-    cdef long long pose, column, row
+    cdef int* nearby = following + facets.shape[0]  # the lines of four cells, which the next few facets share
+    cdef int count = 0, listed = -1, line, best, corner, sweep, n
+    cdef long long pose, column, row, listed_column = 0, listed_row = 0
     cdef double cosine, sine, x, y, nx, ny, dx, dy, across, along, cost, least, share, cell = 2.5 * reach
     with nogil:
         for slot in range(mask + 1):
@@ -68,18 +69,22 @@ def gather_lines(const float[:, ::1] facets, const long long[::1] starts, const 
                     y = sine * facets[i, 0] + cosine * facets[i, 1] + poses[pose, 1]
                     nx, ny = cosine * facets[i, 2] - sine * facets[i, 3], sine * facets[i, 2] + cosine * facets[i, 3]
                     column, row = <long long> floor(x / cell - 0.5), <long long> floor(y / cell - 0.5)
+                    if listed < 0 or column != listed_column or row != listed_row:
+                        listed, listed_column, listed_row = 0, column, row
+                        for corner in range(4):
+                            line = heads[slot_of(column + (corner & 1), row + (corner >> 1), mask)]
+                            while line >= 0:
+                                nearby[listed], listed, line = line, listed + 1, following[line]
                     best, least = -1, 2
-                    for corner in range(4):
-                        line = heads[slot_of(column + (corner & 1), row + (corner >> 1), mask)]
-                        while line >= 0:
-                            if lines[line, 2] * nx + lines[line, 3] * ny > 0.94:
-                                dx, dy = x - lines[line, 0], y - lines[line, 1]
-                                across = fabs(lines[line, 2] * dx + lines[line, 3] * dy) / gate
-                                along = fabs(lines[line, 2] * dy - lines[line, 3] * dx) / reach
-                                cost = 0.5 * across * across + along * along
-                                if across < 1 and along < 1 and cost < least:
-                                    best, least = line, cost
-                            line = following[line]
+                    for n in range(listed):  # without branches, which no processor could predict here
+                        line = nearby[n]
+                        dx, dy = x - lines[line, 0], y - lines[line, 1]
+                        across = fabs(lines[line, 2] * dx + lines[line, 3] * dy) / gate
+                        along = fabs(lines[line, 2] * dy - lines[line, 3] * dx) / reach
+                        cost = 0.5 * across * across + along * along
+                        cost += 2 * (1 - ((lines[line, 2] * nx + lines[line, 3] * ny > 0.94) & (across < 1) & (along < 1)))
+                        best += (line - best) * (cost < least)
+                        least = cost if cost < least else least
                     if sweep:
                         line_of[i] = best if best >= 0 else line_of[i]
                         continue
@@ -88,7 +93,7 @@ def gather_lines(const float[:, ::1] facets, const long long[::1] starts, const 
                         lines[best, 0], lines[best, 1], lines[best, 2], lines[best, 3], lines[best, 4] = x, y, nx, ny, 0
                         following[best] = heads[slot]
                         heads[slot] = best
-                        count += 1
+                        count, listed = count + 1, -1
                     line_of[i] = best
                     lines[best, 4] += facets[i, 4]
                     share = facets[i, 4] / lines[best, 4]
@@ -116,9 +121,11 @@ def linearize_facets(const float[:, ::1] facets, const long long[::1] starts, co
     cdef int line, a, b
     cdef double cosine, sine, x, y, nx, ny, lever, angle, weight, angle_weight, share, along, loss = 0
     cdef double row[4]
+    cdef double block[3][4]
     with nogil:
         for pose in range(poses.shape[0]):
             cosine, sine = cos(poses[pose, 2]), sin(poses[pose, 2])
+            memcpy(block, &pose_blocks[pose, 0, 0], sizeof(block))
             for i in range(starts[pose], starts[pose + 1]):
                 line = line_of[i]
                 nx, ny = lines[line, 2], lines[line, 3]
@@ -139,15 +146,16 @@ def linearize_facets(const float[:, ::1] facets, const long long[::1] starts, co
                 weight, angle_weight = links[i, 4], links[i, 5]
                 for a in range(3):
                     for b in range(4):
-                        pose_blocks[pose, a, b] += weight * row[a] * row[b]
-                pose_blocks[pose, 2, 2] += angle_weight
-                pose_blocks[pose, 2, 3] += angle_weight * angle
+                        block[a][b] += weight * row[a] * row[b]
+                block[2][2] += angle_weight
+                block[2][3] += angle_weight * angle
                 line_blocks[line, 0, 0] += weight
                 line_blocks[line, 0, 1] -= weight * lever
                 line_blocks[line, 1, 0] -= weight * lever
                 line_blocks[line, 1, 1] += weight * lever * lever + angle_weight
                 line_blocks[line, 0, 2] -= weight * row[3]
                 line_blocks[line, 1, 2] += weight * lever * row[3] - angle_weight * angle
+            memcpy(&pose_blocks[pose, 0, 0], block, sizeof(block))
     return loss
 
 

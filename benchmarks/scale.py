@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from measure import Cost, machine, measure_map, measure_stages, print_table
+from turns import cpu_ratio
 
 from lsslam.evaluation import absolute_error
 from lsslam.io.tum import read_tum
@@ -23,7 +24,6 @@ from lsslam.simulation.bag import write_bag
 LARGEST_SIDE, LONGEST_DRIVE = 300.0, 10_000.0
 SHARES = (0.1, 0.3, 1.0)
 START_UP_SECONDS = 2.0
-SHORT_RUNS = 5  # on each side of a long one, so that both kinds take about as long
 
 
 class Result(NamedTuple):
@@ -53,17 +53,6 @@ def mapped(run: Run, bag: Path) -> Result:
         summary = json.loads(Path(folder, "summary.json").read_text())
         error = absolute_error(read_tum(Path(folder, "trajectory.tum")), run.truth())
     return Result(cost, summary["scans"], summary["keyframes"], error.rmse_metres)
-
-
-def cpu_seconds_of(bag: Path) -> float:
-    with tempfile.TemporaryDirectory() as folder:
-        return measure_map(bag, Path(folder)).cpu_seconds
-
-
-def in_turns(short: Path, long: Path) -> float:
-    """CPU time of the long bag over the short one's mean, before and after it, since the host's load drifts."""
-    seconds = [cpu_seconds_of(bag) for bag in [short] * SHORT_RUNS + [long] + [short] * SHORT_RUNS]
-    return seconds.pop(SHORT_RUNS) / statistics.fmean(seconds)
 
 
 def per_unit(result: Result, start_up: Cost) -> list[float]:
@@ -104,7 +93,7 @@ def main() -> None:
         heading += [f"{name}, less start-up" for name in heading[-2:]]
         print_table(heading, [*rows, ["Last over first", *[""] * 5, *ratios]])
         times_the_scans = results[-1].scans / results[0].scans
-        growths = [in_turns(bags[0], bags[-1]) / times_the_scans for _ in range(arguments.rounds)]
+        growths = [cpu_ratio(bags[-1], bags[0]) / times_the_scans for _ in range(arguments.rounds)]
         spread = f"{statistics.median(growths):.2f} ({min(growths):.2f} to {max(growths):.2f})"
         print(f"Time a scan, last over first, in turns, as the median and range of the rounds: {spread}\n", flush=True)
         if arguments.stages:

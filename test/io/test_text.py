@@ -7,15 +7,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lsslam.errors import InputError
-from lsslam.io.text import read_fields, read_yaml
+from lsslam.io.streams import Blocks
+from lsslam.io.text import TextFile, read_fields, read_yaml
 from support.files.text_forms import TEXT_FORMS
 
 
 @pytest.mark.parametrize("form", TEXT_FORMS)
 def test_every_form_gives_the_same_words_across_block_borders(tmp_path, form):
-    lines = [["ROW", str(number), "é" * (number % 7 + 1)] for number in range(9000)]
+    lines = [["ROW", str(number), "é" * (number % 7 + 1)] for number in range(30_000)]
     (tmp_path / "a").write_bytes(TEXT_FORMS[form]("".join(" ".join(line) + " # note\n" for line in lines)))
     assert [fields for _, fields in read_fields(tmp_path / "a")] == lines
+
+
+@pytest.mark.parametrize(("before", "after"), [(b"\r", b"\n"), (b"\r", b""), (b"\xc3", b"\xa9\n"), (b"\xc3", b"\n")])
+def test_what_one_block_leaves_open_is_closed_in_a_plain_one(tmp_path, before, after):
+    (tmp_path / "a").write_bytes(b"a" * 2**22)
+    size = len(next(iter(Blocks(tmp_path / "a"))))
+    content = before.rjust(size, b"a") + after + b"b\nc\n"
+    (tmp_path / "a").write_bytes(content)
+    assert list(TextFile(tmp_path / "a").lines()) == list(enumerate(content.decode(errors="replace").splitlines(), 1))
 
 
 @pytest.mark.parametrize("form", TEXT_FORMS)

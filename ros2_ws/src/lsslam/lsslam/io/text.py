@@ -33,16 +33,15 @@ class TextFile:
     def lines(self) -> Iterator[tuple[int, str]]:
         """The number and text of each line that is not empty. Raises CutShort after the last whole one."""
         for first, text in self.stretches():
-            yield from [(number, line) for number, line in enumerate(text.split("\n"), first) if line]
+            yield from [(number, line) for number, line in enumerate(text.decode().split("\n"), first) if line]
 
-    def stretches(self) -> Iterator[tuple[int, str]]:
-        """Many whole lines at a time, with the number of the first. Raises as `lines` does."""
-        count, rest = 0, ""
-        for text in self._decoded():
-            text, zero, _ = text.partition("\0")
-            whole, newline, rest = (rest + text).rpartition("\n")
-            first_length = whole.find("\n") if "\n" in whole else len(whole)
-            if max(len(rest), first_length) > limits.LINE_CHARACTERS:
+    def stretches(self) -> Iterator[tuple[int, bytes]]:
+        """Many whole lines at a time, in UTF-8, with the number of the first. Raises as `lines` does."""
+        count, rest = 0, b""
+        for text in self._cleaned():
+            text, zero, _ = text.partition(b"\0")
+            whole, newline, rest = (rest + text).rpartition(b"\n")
+            if _is_too_long(rest) or _is_too_long(whole[: whole.find(b"\n")] if b"\n" in whole else whole):
                 raise InputError(
                     f"{self.path}, line {count + 1}: longer than the limit of {limits.LINE_CHARACTERS:,} characters. "
                     "Check that this is the right file, and that it has kept its line breaks."
@@ -56,20 +55,26 @@ class TextFile:
         if rest:
             yield count + 1, rest
 
-    def _decoded(self) -> Iterator[str]:
-        decoder = None
+    def _cleaned(self) -> Iterator[bytes]:
+        """As UTF-8 with plain line feeds, which most blocks are already."""
+        decoder, encoding = None, ""
         for block in self._blocks:
             if decoder is None:
-                characters = codecs.getincrementaldecoder(_encoding(block))(errors="replace")
+                characters = codecs.getincrementaldecoder(encoding := _encoding(block))(errors="replace")
                 decoder = io.IncrementalNewlineDecoder(characters, translate=True)
-            yield decoder.decode(block).replace("\ufeff", "")
+            is_clean = encoding == "utf-8" and decoder.getstate() == (b"", 0) and block.isascii() and b"\r" not in block
+            yield block if is_clean else decoder.decode(block).replace("\ufeff", "").encode()
         if decoder is not None:
-            yield decoder.decode(b"", final=True)
+            yield decoder.decode(b"", final=True).encode()
 
 
-def _count_lines(text: str) -> int:
-    """Several times as fast as `str.count`."""
-    return int(np.count_nonzero(np.frombuffer(text.encode(errors="replace"), np.uint8) == ord("\n"))) + 1
+def _is_too_long(line: bytes) -> bool:
+    return len(line) > limits.LINE_CHARACTERS and len(line.decode()) > limits.LINE_CHARACTERS
+
+
+def _count_lines(text: bytes) -> int:
+    """Several times as fast as `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + 1
 
 
 def _encoding(start: bytes) -> str:

@@ -53,6 +53,12 @@ def follow_tilt(readings: Array, noises: Array, mean: Array, covariance: Array, 
 def fill_window(rows: list[tuple[float, float, float, float, int]], origin: float, window: Array) -> None:
     """Copy each row's stamp, counted from `origin`, and its pose into the (N, 4) `window`."""
 
+def fill_neighbors(rows: Array, first: int, period: float, windows: Array) -> None:
+    """For each of the (M, 4) `rows` from `first` on, a window of (N, K, 4) that ends with it and the next one.
+
+    Stamps count from its own, and lie `period` apart where they do not rise. Places beyond the table stay unset.
+    """
+
 def fill_turns(table: Array, first: int, origin: float, window: Array) -> None:
     """Likewise the stamp and the turn, from row `first` of an IMU's (M, 5) table on, into the (N, 2) `window`."""
 

@@ -14,7 +14,7 @@ from lsslam.errors import InputError
 from lsslam.geometry import Array
 from lsslam.io.streams import CutShort
 from lsslam.io.text import TextFile
-from lsslam.kernels.sensors import parse_decimals, parse_flasers
+from lsslam.kernels.sensors import fill_neighbors, parse_decimals, parse_flasers
 from lsslam.records import Scan
 from lsslam.sensors.diagnosis.idle_settings import CLOUD_SETTINGS, TOPIC_SETTINGS, report_idle
 from lsslam.sensors.lidar_feed import LidarFeed
@@ -139,28 +139,24 @@ class _Windows:
         first = len(self._earlier)
         numbers = chain(self._earlier.flat, chain.from_iterable(batch), following or ())
         rows = np.fromiter(numbers, float).reshape(-1, 4)
-        rows[1:, 3] -= math.tau * np.cumsum(np.round(np.diff(rows[:, 3]) / math.tau))
+        changes = rows[1:] - rows[:-1]
+        rows[1:, 3] -= math.tau * np.rint(changes[:, 3] / math.tau).cumsum()
         self._earlier = rows[: first + len(batch)][-_ROWS_BEFORE:]
-        steps = np.diff(rows[:, 0])
-        if len(steps := steps[steps < LEAP_SECONDS]):
-            self._period = max(float(steps.mean()), 1e-3)
+        if len(steps := changes[:, 0][changes[:, 0] < LEAP_SECONDS]):
+            self._period = max(float(steps.sum()) / len(steps), 1e-3)
 
-        offsets = np.arange(-_ROWS_BEFORE, 2)
-        places = np.arange(first, first + len(batch))[:, None] + offsets
-        windows = rows[np.clip(places, 0, len(rows) - 1)]
-        windows[..., 0] -= windows[:, _ROWS_BEFORE, :1].copy()
-        exist = (places >= 0) & (places < len(rows))
-        jitter = ((np.diff(windows[..., 0]) <= 1e-6) & exist[:, 1:] & exist[:, :-1]).any(axis=1)
-        windows[jitter, :, 0] = offsets * self._period
+        windows = np.empty((len(batch), _ROWS_BEFORE + 2, 4))
+        fill_neighbors(rows, first, self._period, windows)
         result = list(windows)
-        for index in np.flatnonzero(~exist.all(axis=1)):
-            result[index] = windows[index, exist[index]]
+        for index in range(min(_ROWS_BEFORE - first, len(batch))):
+            result[index] = result[index][_ROWS_BEFORE - first - index :]
+        if result and following is None:
+            result[-1] = result[-1][:-1]
         return result
 
 
-def _laser_lines(first: int, stretch: str) -> Iterator[tuple[int, Any]]:
+def _laser_lines(first: int, text: bytes) -> Iterator[tuple[int, Any]]:
     """The number of each line that may hold a scan, with its reading if it is a plain FLASER, or else its text."""
-    text = stretch.encode()
     most = len(text) // _SHORTEST_LINE + 1
     ranges, lines, rows = np.empty(len(text) // 2 + 1, np.float32), np.empty((most, 4), np.int64), np.empty((most, 4))
     found = parse_flasers(text, ranges, lines, rows)

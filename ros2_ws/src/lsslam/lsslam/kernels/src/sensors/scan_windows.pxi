@@ -16,6 +16,23 @@ def fill_window(list rows, double origin, window):
         out[4 * row] -= origin
 
 
+def fill_neighbors(const double[:, ::1] rows, Py_ssize_t first, double period, double[:, :, ::1] windows):
+    cdef Py_ssize_t before = windows.shape[1] - 2, index, own, low, high, row
+    cdef double* out
+    cdef bint is_rising
+    if rows.shape[1] != 4 or windows.shape[2] != 4 or before < 0 or not 0 <= first <= rows.shape[0] - windows.shape[0]:
+        raise ValueError("the windows do not lie in the table")
+    for index in range(windows.shape[0]):
+        own, is_rising = first + index, True
+        low, high = max(own - before, 0), min(own + 2, rows.shape[0])
+        for row in range(low, high):
+            out = &windows[index, before + row - own, 0]
+            out[0], out[1], out[2], out[3] = rows[row, 0] - rows[own, 0], rows[row, 1], rows[row, 2], rows[row, 3]
+            is_rising &= row == low or out[0] - out[-4] > 1e-6
+        for row in range(low, low if is_rising else high):
+            windows[index, before + row - own, 0] = (row - own) * period
+
+
 def fill_turns(table, Py_ssize_t first, double origin, window):
     cdef Py_ssize_t total, count, row
     cdef const double* rows = <const double*> data_of(table, b"d", 5, &total)

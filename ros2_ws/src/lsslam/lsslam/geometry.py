@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +62,11 @@ IDENTITY = Pose()
 def stacked(poses: Iterable[Pose]) -> Array:
     """(N, 3). NumPy by itself takes several times as long over named tuples."""
     return np.fromiter(itertools.chain.from_iterable(poses), float).reshape(-1, 3)
+
+
+def unstacked(poses: Array) -> Iterator[Pose]:
+    """The rows of (N, 3), in half the time that a named tuple's own constructor takes."""
+    return map(tuple.__new__, itertools.repeat(Pose), poses.tolist())
 
 
 def ramp(value: float, zero_at: float, one_at: float) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lsslam.geometry import Array, Pose
+from lsslam.geometry import Array, unstacked
 from lsslam.pose_graph.keyframe_graph import PLACED, KeyframeGraph
 from lsslam.records import Correction, Culling, Keyframe, MapContents
 
@@ -37,7 +37,7 @@ class Changes:
 
     def patch(self, graph: KeyframeGraph, tracks: Array) -> MapContents:
         nodes = _placed(graph, self.moved)
-        poses = dict(zip(graph.ids[nodes].tolist(), map(Pose._make, graph.poses[nodes].tolist()), strict=True))
+        poses = dict(zip(graph.ids[nodes].tolist(), unstacked(graph.poses[nodes]), strict=True))
         return MapContents(self.keyframes, graph.edges(self.slots), poses, self.cullings, tracks, self.edits)
 
     def correction(self, graph: KeyframeGraph) -> Correction:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsslam.geometry import IDENTITY, Array, Pose, compose
+from lsslam.geometry import IDENTITY, Array, Pose, compose, unstacked
 from lsslam.kernels.solver import edge_errors, inflate_edge, poses_within
 from lsslam.matching.visibility import Outline
 from lsslam.pose_graph.trajectories import Trajectories, with_trajectories
@@ -237,7 +237,7 @@ class KeyframeGraph:
         slots = np.fromiter(wanted.difference(self._spare_slots), np.int64)
         slots = slots[np.lexsort(self.ids[self.pairs[slots]].T)]
         sources, targets = self.ids[self.pairs[slots]].T.tolist()
-        motions, verdicts = map(Pose._make, self.measurements[slots].tolist()), self.active[slots].tolist()
+        motions, verdicts = unstacked(self.measurements[slots]), self.active[slots].tolist()
         columns = sources, targets, motions, self.information[slots], self.is_closure[slots].tolist(), verdicts
         return list(map(Edge._make, zip(*columns, strict=True)))
 

@@ -1,12 +1,26 @@
 # Arithmetic on single poses and their 3 x 3 matrices, where Python's and NumPy's overhead would outweigh the work.
 
+from cpython.object cimport Py_TYPE, PyTypeObject
 from cpython.tuple cimport PyTuple_Check, PyTuple_GET_ITEM, PyTuple_GET_SIZE
 
 cdef extern from *:
     """
-    #define tuple_of_type(type, arguments) PyTuple_Type.tp_new((PyTypeObject*) (type), arguments, NULL)
+    static PyObject* triple_of_type(PyTypeObject* type, double x, double y, double yaw) {
+    #if PY_VERSION_HEX < 0x030E0000  /* later tuples have more to set up than their items */
+        double values[3] = {x, y, yaw};
+        PyObject *item, *triple = type->tp_alloc(type, 3);
+        for (int k = 0; triple && k < 3; k++) {
+            if ((item = PyFloat_FromDouble(values[k]))) PyTuple_SET_ITEM(triple, k, item); else Py_CLEAR(triple);
+        }
+    #else
+        PyObject* arguments = Py_BuildValue("((ddd))", x, y, yaw);
+        PyObject* triple = arguments ? PyTuple_Type.tp_new(type, arguments, NULL) : NULL;
+        Py_XDECREF(arguments);
+    #endif
+        return triple;
+    }
     """
-    object tuple_of_type(type kind, tuple arguments)
+    object triple_of_type(PyTypeObject* kind, double x, double y, double yaw)
 
 
 cdef inline int unpack(object pose, double* values) except -1:
@@ -22,7 +36,7 @@ cdef inline int unpack(object pose, double* values) except -1:
 cdef inline object like(object pose, double x, double y, double yaw):
     if not PyTuple_Check(pose):
         raise TypeError("the first pose must be a tuple")
-    return tuple_of_type(type(pose), ((x, y, yaw if fabs(yaw) <= M_PI else remainder(yaw, 2 * M_PI)),))
+    return triple_of_type(Py_TYPE(pose), x, y, yaw if fabs(yaw) <= M_PI else remainder(yaw, 2 * M_PI))
 
 
 @cython.binding(True)

@@ -6,6 +6,7 @@ from libc.math cimport INFINITY, cos, fabs, sin, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
+include "src/wide.pxi"
 include "src/mapping/rays.pxi"
 include "src/mapping/noise.pxi"
 include "src/mapping/paint.pxi"

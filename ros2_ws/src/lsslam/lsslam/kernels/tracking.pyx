@@ -12,6 +12,7 @@ cdef extern from "<math.h>" nogil:
     float sqrtf(float)
 
 include "src/buffers.pxi"
+include "src/wide.pxi"
 include "src/tracking/lanes.pxi"
 include "src/tracking/samples.pxi"
 include "src/tracking/visibility.pxi"

@@ -62,12 +62,29 @@ cdef inline void add_votes(
         cells[i] = <signed char> (faded if vote == FADE_VOTE else new)
 
 
+cdef wide add_rows(signed char* cells, Py_ssize_t cell_stride, Py_ssize_t room, const signed char* votes, Py_ssize_t stride,
+                   Py_ssize_t height, short lowest, short highest, short fading) nogil:
+    """`stride` is a multiple of CHUNK, and a row of `cells` goes on for `room`."""
+    cdef unsigned long long words[4]  # a chunk
+    cdef Py_ssize_t row, k, column
+    for row in range(height):
+        for k in range(stride // CHUNK):
+            column = k * CHUNK
+            memcpy(words, votes + column, CHUNK)
+            if not words[0] | words[1] | words[2] | words[3]:
+                continue
+            if column + CHUNK <= room:
+                add_votes(cells + column, votes + column, CHUNK, lowest, highest, fading)
+            else:
+                add_votes(cells + column, votes + column, room - column, lowest, highest, fading)
+        cells, votes = cells + cell_stride, votes + stride
+
+
 def paint_rays(const double[:, ::1] rays, pose, double scale, rules, signed char[:, ::1] odds, box):
     cdef double x, y, yaw, x0, y0, x1, y1, dx, dy, enter, leave
     cdef short lowest, highest, fading
     cdef int left, bottom, width, height
-    cdef Py_ssize_t k, row, column
-    cdef unsigned long long words[4]  # a chunk
+    cdef Py_ssize_t k
     x, y, yaw = pose
     lowest, highest, fading = rules
     left, bottom, width, height = box
@@ -99,18 +116,7 @@ def paint_rays(const double[:, ::1] rays, pose, double scale, rules, signed char
             else:
                 draw_line(votes, stride, 1, y0, x0, y1, x1, <signed char> rays[k, 4])
 
-        for row in range(height):
-            for k in range(stride // CHUNK):
-                column = k * CHUNK
-                memcpy(words, votes + row * stride + column, CHUNK)
-                if not words[0] | words[1] | words[2] | words[3]:
-                    continue
-                if left + column + CHUNK <= odds.shape[1]:
-                    add_votes(&odds[bottom + row, left + column], <signed char*> words, CHUNK, lowest, highest, fading)
-                else:
-                    add_votes(
-                        &odds[bottom + row, left + column], <signed char*> words, width - column, lowest, highest, fading
-                    )
+        add_rows(&odds[bottom, left], odds.shape[1], odds.shape[1] - left, votes, stride, height, lowest, highest, fading)
         free(votes)
 
 

@@ -185,7 +185,7 @@ cdef class Aligner:
             is_fresh = strayed > noise
             if is_fresh:
                 self.place()
-                self.count = pair_up(&self.surfaces, &self.samples, self.pose, self.rounded, noise, self.growth, self.rows)
+                pair_up(&self.surfaces, &self.samples, self.pose, self.rounded, noise, self.growth, self.rows, &self.count)
                 strayed, yaw = 0, self.path[2]
             accumulate(self.rows, self.count, softness, &self.system)
             if is_fresh:

@@ -30,23 +30,16 @@ cdef extern from *:
     static inline Floats lanes_of(float x) { return (Floats){x, x, x, x}; }
     static inline Ints lanes_of_int(int x) { return (Ints){x, x, x, x}; }
     static inline Floats lanes_pick(Ints mask, Floats a, Floats b) { return (Floats) ((mask & (Ints) a) | (~mask & (Ints) b)); }
-    static inline Floats lanes_least(Floats a, Floats b) { return lanes_pick(a < b, a, b); }
-    static inline int lanes_first_least(Ints mask, Floats v) {
-        Floats all = lanes_pick(mask, v, lanes_of(1e30f)), m = lanes_least(all, (Floats){all[2], all[3], all[0], all[1]});
-        m = lanes_least(m, (Floats){m[1], m[0], m[3], m[2]});
+    static inline Ints lanes_least(Ints a, Ints b) { for (int k = 0; k < 4; k++) a[k] = a[k] < b[k] ? a[k] : b[k]; return a; }
+    static inline int lanes_first_least(Ints mask, Floats v) {  /* as integers, which sort alike and compare sooner */
+        Ints all = ((Ints) v | ~mask) & 0x7FFFFFFF, m = lanes_least(all, (Ints){all[2], all[3], all[0], all[1]});
+        m = lanes_least(m, (Ints){m[1], m[0], m[3], m[2]});
         return __builtin_ctz(lanes_bits(mask & (all == m)) | 16);
     }
-
-    #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-    #define WIDE __attribute__((flatten, target_clones("avx2", "default")))  /* chosen at run time; without FMA, both give the same bits */
-    #else
-    #define WIDE __attribute__((flatten))
-    #endif
     """
     ctypedef float Floats
     ctypedef int Ints
     ctypedef double Doubles  # two
-    ctypedef void wide "WIDE void"  # the result of a function that is compiled a second time, for AVX2
     Doubles widened "lanes_widened" (const float* address) nogil
     Floats load "lanes_load" (const float* address) nogil
     Ints load_ints "lanes_load_ints" (const int* address) nogil
@@ -65,7 +58,7 @@ cdef extern from *:
     int bits "lanes_bits" (Ints mask) nogil
     Floats masked "lanes_masked" (Ints mask, Floats values) nogil
     Floats pick "lanes_pick" (Ints mask, Floats if_so, Floats if_not) nogil
-    # Of the lanes in the mask, the first with the least value; 4 if there is none.
+    # Of the lanes in the mask, the first with the least value, which must not be negative; 4 if there is none.
     int first_least "lanes_first_least" (Ints mask, Floats values) nogil
     void __builtin_prefetch(const void* address) nogil
 

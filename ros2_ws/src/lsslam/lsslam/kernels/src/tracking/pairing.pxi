@@ -65,8 +65,8 @@ cdef inline int nearest_patch(const Bucket* bucket, int oldest, const Lookups* l
     return first_least(fits, miss + each(penalty) / (each(1) + load(bucket.weight)))
 
 
-cdef Py_ssize_t pair_up(const Surfaces* surfaces, const Samples* samples, const double* pose, const float* path, float noise,
-                        float growth, Row* rows) nogil:
+cdef wide pair_up(const Surfaces* surfaces, const Samples* samples, const double* pose, const float* path, float noise,
+                  float growth, Row* rows, Py_ssize_t* row_count) nogil:
     """One row for each sample on a line, and two for each on a blob, for steps along the axes of `pose`."""
     cdef float cosine = cos(pose[2]), sine = sin(pose[2]), fading = noise * noise / (surfaces.far * surfaces.far)
     cdef float px, py, dx, dy, nx, ny, ex, ey, square, variance, share, members, phase
@@ -105,4 +105,4 @@ cdef Py_ssize_t pair_up(const Surfaces* surfaces, const Samples* samples, const 
                 rows[count] = [nx, ny, px * ny - py * nx, nx * ex + ny * ey, phase, variance, share, members, 0, px, py, eighth, is_fleeting]
                 count += 1
         first += BATCH
-    return count
+    row_count[0] = count

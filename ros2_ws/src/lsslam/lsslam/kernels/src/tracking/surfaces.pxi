@@ -55,22 +55,27 @@ cdef inline void place_hit(const Surfaces* surfaces, Hit* hit, double x, double 
             fetch(bucket_of(surfaces, key_of(hit.column + a, hit.row + b)))
 
 
-cdef inline void add_to_cell(Bucket* bucket, int key, float dx, float dy, float nx, float ny, float share, float gate,
-                             int tick, int oldest) nogil:
+cdef inline int own_patch(const Bucket* bucket, int key, float dx, float dy, float nx, float ny, float gate, int oldest,
+                          float* misses) nogil:
+    """The lane of the patch that a hit belongs to, or 4. `misses` gets the squared distance from each."""
     cdef Floats ex = dx - load(bucket.x), ey = dy - load(bucket.y), own_x = load(bucket.nx), own_y = load(bucket.ny), miss
     cdef Ints fits = equal_ints(load_ints(bucket.key), each_int(key)) & ~below_ints(load_ints(bucket.seen), each_int(2 * oldest))
-    cdef bint is_blob = nx == 0 and ny == 0
-    cdef float misses[4]
-    cdef float length
-    cdef int way, spare = 0
-    if is_blob:
+    if nx == 0 and ny == 0:
         miss = ex * ex + ey * ey
         fits = fits & equal(own_x, each(0)) & equal(own_y, each(0)) & below(miss, each(9 * gate * gate))
     else:
         miss = own_x * ex + own_y * ey
         miss = miss * miss
         fits = fits & below(each(0.88), own_x * nx + own_y * ny) & below(miss, each(gate * gate))
-    way = first_least(fits, miss)
+    store(misses, miss)
+    return first_least(fits, miss)
+
+
+cdef inline void add_to_patch(Bucket* bucket, int way, const float* misses, int key, float dx, float dy, float nx, float ny,
+                              float share, int tick) nogil:
+    """Without a patch of its own, the hit starts one in place of the stalest."""
+    cdef float length
+    cdef int spare = 0
     if way == 4:
         for way in range(1, 4):
             if (bucket.seen[way] < bucket.seen[spare]) | ((bucket.seen[way] == bucket.seen[spare]) & (bucket.weight[way] < bucket.weight[spare])):
@@ -78,7 +83,6 @@ cdef inline void add_to_cell(Bucket* bucket, int key, float dx, float dy, float 
         bucket.key[spare], bucket.seen[spare], bucket.weight[spare], bucket.variance[spare] = key, 2 * tick, share, 0
         bucket.nx[spare], bucket.ny[spare], bucket.x[spare], bucket.y[spare] = nx, ny, dx, dy
         return
-    store(misses, miss)
     bucket.seen[way] = max(bucket.seen[way], 2 * tick + (<unsigned int> (2 * tick - 1 - bucket.seen[way]) < 4))
     bucket.weight[way] += share
     share /= bucket.weight[way]
@@ -94,6 +98,9 @@ cdef wide add_hits(const Surfaces* surfaces, const Hit* hits, int count, float g
     cdef float cell = surfaces.cell, reach = 1 / (2.25 * cell * cell), x, y
     cdef float[9] dx, dy, shares
     cdef unsigned int keys[9]
+    cdef Bucket* buckets[9]
+    cdef float misses[9][4]
+    cdef int ways[9]
     cdef const Hit* hit
     cdef int i, a, b, near
     for i in range(count):
@@ -104,8 +111,11 @@ cdef wide add_hits(const Surfaces* surfaces, const Hit* hits, int count, float g
                 dx[near], dy[near], keys[near] = x - <float> a * cell, y - <float> b * cell, key_of(hit.column + a, hit.row + b)
                 shares[near] = hit.weight * (<float> 1 - (dx[near] * dx[near] + dy[near] * dy[near]) * reach)
                 near += shares[near] > 0
+        for a in range(near):  # in two short loops, whose rounds the processor can overlap
+            buckets[a] = bucket_of(surfaces, keys[a])
+            ways[a] = own_patch(buckets[a], keys[a], dx[a], dy[a], hit.nx, hit.ny, gate, surfaces.oldest, misses[a])
         for a in range(near):
-            add_to_cell(bucket_of(surfaces, keys[a]), keys[a], dx[a], dy[a], hit.nx, hit.ny, shares[a], gate, tick, surfaces.oldest)
+            add_to_patch(buckets[a], ways[a], misses[a], keys[a], dx[a], dy[a], hit.nx, hit.ny, shares[a], tick)
 
 
 def insert_samples(float[:, :, ::1] table, double cell, const float[:, ::1] samples, (double, double, double) pose,

@@ -56,15 +56,35 @@ cdef class Outline:
                 first += RUN
 
 
-def vote_on_points(points, (double, double, double) frame_from_points, viewpoints, float margin, int[::1] votes):
-    cdef Py_ssize_t total, first, width = points.shape[1]
-    cdef const float* rows = <const float*> data_of(points, b"f", max(width, 2), &total)
-    cdef float pose[4]
+cdef wide add_votes(const float* rows, Py_ssize_t width, Py_ssize_t total, const float* pose, const float* spans, float margin,
+                    int* votes, int* tally) nogil:
+    """Those of one viewpoint. `tally` counts the hits and the passes."""
     cdef float ranges[RUN]
     cdef int sectors[RUN]
-    cdef const float* span
-    cdef double x, y, yaw
+    cdef float lows[RUN]
+    cdef float highs[RUN]
     cdef int i, count, is_passed, is_hit, hit = 0, passed = 0
+    cdef Py_ssize_t first = 0
+    while first < total:
+        count = min(total - first, <Py_ssize_t> RUN)
+        to_polar(rows + width * first, width, count, pose, ranges, sectors)
+        for i in range(count):
+            lows[i], highs[i] = spans[2 * sectors[i]], spans[2 * sectors[i] + 1]
+        for i in range(count):
+            is_passed = (highs[i] > 0) & (ranges[i] < lows[i] - margin)
+            is_hit = (ranges[i] >= lows[i] - margin) & (ranges[i] < highs[i] + margin)
+            votes[first + i] += is_hit - is_passed
+            hit, passed = hit + is_hit, passed + is_passed
+        first += RUN
+    tally[0], tally[1] = tally[0] + hit, tally[1] + passed
+
+
+def vote_on_points(points, (double, double, double) frame_from_points, viewpoints, float margin, int[::1] votes):
+    cdef Py_ssize_t total, width = points.shape[1]
+    cdef const float* rows = <const float*> data_of(points, b"f", max(width, 2), &total)
+    cdef float pose[4]
+    cdef double x, y, yaw
+    cdef int[2] tally = [0, 0]
     cdef Outline outline
     if votes.shape[0] != total:
         raise ValueError("the arrays differ in length")
@@ -73,19 +93,10 @@ def vote_on_points(points, (double, double, double) frame_from_points, viewpoint
             raise TypeError("a viewpoint needs an outline")
         x, y = frame_from_points[0] - x, frame_from_points[1] - y
         pose[0], pose[1] = cos(yaw) * x + sin(yaw) * y - outline.x, cos(yaw) * y - sin(yaw) * x - outline.y
-        pose[2], pose[3], first = cos(frame_from_points[2] - yaw), sin(frame_from_points[2] - yaw), 0
+        pose[2], pose[3] = cos(frame_from_points[2] - yaw), sin(frame_from_points[2] - yaw)
         with nogil:
-            while first < total:
-                count = min(total - first, <Py_ssize_t> RUN)
-                to_polar(rows + width * first, width, count, pose, ranges, sectors)
-                for i in range(count):
-                    span = outline.spans[sectors[i]]
-                    is_passed = (span[1] > 0) & (ranges[i] < span[0] - margin)
-                    is_hit = (ranges[i] >= span[0] - margin) & (ranges[i] < span[1] + margin)
-                    votes[first + i] += is_hit - is_passed
-                    hit, passed = hit + is_hit, passed + is_passed
-                first += RUN
-    return hit, passed
+            add_votes(rows, width, total, pose, outline.spans[0], margin, &votes[0], tally)
+    return tally[0], tally[1]
 
 
 def drop_near_vacated(float[:, ::1] samples, const int[::1] votes, const float[:, ::1] earlier, const int[::1] earlier_votes,

@@ -36,3 +36,16 @@ def test_scans_that_share_a_block_leave_each_other_as_they_were():
         sweeps.append(beams.project(rng.uniform(0, 20, count).astype(np.float32)))
         copies.append(tuple(each.copy() for each in sweeps[-1]))
     np.testing.assert_equal(sweeps, copies)
+
+
+@given(st.lists(st.tuples(st.sampled_from([None, -1.0, 2.0]), st.integers(0, 50)), max_size=6))
+def test_a_scan_does_not_depend_on_the_angles_and_beam_counts_before_it(scans):
+    beams, start = Beams(), 0.0
+    beams.aim(start, 0.01, (1, 0, 0, 0, 1, 0), 0.25, 10.0, 1, 4.0)
+    for new_start, count in scans:
+        if new_start is not None:
+            start = new_start
+            beams.aim(start, 0.01, (1, 0, 0, 0, 1, 0), 0.25, 10.0, 1, 4.0)
+        points, _, _ = beams.project(np.ones(count, np.float32))
+        angles = start + 0.01 * np.arange(count)
+        np.testing.assert_allclose(points, np.column_stack([np.cos(angles), np.sin(angles)]), atol=1e-6)

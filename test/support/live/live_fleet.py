@@ -18,7 +18,7 @@ from lsslam.records import Trajectory
 from processes import stop
 from support import variants
 from support.fleet import robots_on_one_floor
-from support.live.outside import Robot, pose_of, seconds, wait_for
+from support.live.outside import Robot, pose_of, seconds
 from support.live.system import SavedMap, System, count_scans, messages_of
 from support.live.two_computers import Link, run_on_near_computer
 
@@ -44,9 +44,7 @@ def start_fleet(system, names, **parameters):
 
 
 def connect(robot, messages):
-    robot.advertise(messages)
-    since = len(robot.heard["/diagnostics"])
-    wait_for(lambda: robot.status("scan_matcher", since).get("optimizer") == "following", "the nodes to meet")
+    robot.connect(messages, optimizer="/optimizer")
 
 
 def drive_together(drives, rate=None):

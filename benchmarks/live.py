@@ -34,7 +34,7 @@ if reason := why_no_nodes():
 from live_maps import fleet, laps, offline
 
 from support.fleet import joint_error
-from support.live.live_fleet import by_robot, connect, drive_together, start_fleet
+from support.live.live_fleet import by_robot, drive_together, start_fleet
 from support.live.outside import seconds, wait_for
 from support.live.system import System, count_pieces, kill_at_random, map_undisturbed, messages_of, ticking
 
@@ -150,8 +150,8 @@ def eight(system):
     runs = {f"robot_{number}": Run(replace(floor, visit=number), seed=20) for number in range(8)}
     start_fleet(system, runs)
     drives = [(system.robot(name, ("/diagnostics", "pose", "map"), ""), messages_of(run)) for name, run in runs.items()]
-    for drive in drives:
-        connect(*drive)
+    for robot, messages in drives:
+        robot.connect(messages, "/optimizer")
     (share,) = core_shares([system.running["optimizer"]], lambda: drive_together(drives, rate=1))
     saved = system.finish()
     error = joint_error(by_robot(saved).values(), runs.values())

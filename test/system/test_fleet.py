@@ -7,7 +7,6 @@ from lsslam.geometry import Pose
 from support.fleet import joint_error
 from support.live.live_fleet import (
     by_robot,
-    connect,
     drive_together,
     heard_trajectory,
     prefixed_messages,
@@ -38,8 +37,8 @@ def test_each_robot_gets_its_place_and_the_map_and_all_go_on_after_the_optimizer
     heard = ("/diagnostics", "lsslam/tracking", "pose", "map")
     red, blue = system.robot("red", (*heard, "tf"), ""), system.robot("blue", (*heard, "/tf"))
     red_messages, blue_messages = messages_of(red_run), prefixed_messages("blue", blue_run, end=30.0)
-    connect(red, red_messages)
-    connect(blue, blue_messages)
+    red.connect(red_messages, "/optimizer")
+    blue.connect(blue_messages, "/optimizer")
     red.drive(red_messages[:30], rate=5)
     wait_for(lambda: red.heard["pose"], "the first robot's place")
     blue.drive(blue_messages[:30], rate=5)

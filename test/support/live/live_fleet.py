@@ -43,10 +43,6 @@ def start_fleet(system, names, **parameters):
         system.restart(node)
 
 
-def connect(robot, messages):
-    robot.connect(messages, optimizer="/optimizer")
-
-
 def drive_together(drives, rate=None):
     """Pairs of a robot and its messages. They set off out of step, as real ones do."""
 
@@ -94,8 +90,8 @@ def _near(folder, seed, metres, rate, cut_seconds):
             system.robot(name, ("/diagnostics", "pose", "tf")[: 3 - (name != "red")], "") for name in NAMES[:2]
         )
         drives = [(red, messages_of(runs["red"])), (green, messages_of(runs["green"]))]
-        for drive in drives:
-            connect(*drive)
+        for robot, messages in drives:
+            robot.connect(messages, "/optimizer")
         assert blue.stdout.readline() == "ready\n"
         print(file=blue.stdin, flush=True)
         driving = pool.submit(drive_together, drives, float(rate))
@@ -125,7 +121,7 @@ def _near(folder, seed, metres, rate, cut_seconds):
 def _far(seed, metres, rate):
     messages = messages_of(three_runs(int(seed), float(metres))["blue"])
     robot = Robot(SimpleNamespace(variables={}, domain=int(os.environ["ROS_DOMAIN_ID"])), "blue", ["/diagnostics"], "")
-    connect(robot, messages)
+    robot.connect(messages, "/optimizer")
     input("ready\n")
     robot.drive(messages, float(rate))
     robot.wait_until_stored()

@@ -55,6 +55,7 @@ def test_each_robot_gets_its_place_and_the_map_and_all_go_on_after_the_optimizer
     drive_together([(robot, messages[:200]) for robot, messages in drives])
     system.restart("optimizer")
     for robot, messages in drives:
+        robot.connect(messages, "/optimizer")
         robot.wait_until_stored()
         robot.drive(messages[200:])
         robot.wait_until_heard("pose", messages[-1][0] - 0.5)

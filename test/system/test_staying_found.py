@@ -83,7 +83,7 @@ def test_both_nodes_are_respawned_and_go_on_with_their_run(system):
         system.restart(name)
     wait_for(lambda: robot.status("scan_matcher").get("scans") == "0", "the new scan matcher")
     robot.connect(messages_of(run, end=1.0))
-    robot.drive(messages_of(run, 17.0, 25.0))
+    robot.drive(messages_of(run, 17.0, 25.0), rate=2)  # Steadily, since a burst can be lost whole after a restart.
     robot.wait_until_heard("pose", run.start_stamp + 24)
     saved = system.finish()
 
